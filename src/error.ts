@@ -1,0 +1,51 @@
+/** The SQLSTATEs that pg-mosaic raises itself, under PostgreSQL's names for them. */
+export const SqlState = {
+  connectionFailure: '08006',
+  protocolViolation: '08P01',
+  featureNotSupported: '0A000',
+  dataException: '22000',
+  characterNotInRepertoire: '22021',
+  invalidParameterValue: '22023',
+  invalidAuthorizationSpecification: '28000',
+  serializationFailure: '40001',
+  insufficientPrivilege: '42501',
+  syntaxError: '42601',
+  undefinedColumn: '42703',
+  undefinedObject: '42704',
+  duplicateAlias: '42712',
+  groupingError: '42803',
+  datatypeMismatch: '42804',
+  outOfMemory: '53200',
+  tooManyConnections: '53300',
+  programLimitExceeded: '54000',
+  statementTooComplex: '54001',
+  objectNotInPrerequisiteState: '55000',
+  queryCanceled: '57014',
+  adminShutdown: '57P01',
+  internalError: 'XX000',
+} as const;
+
+export interface ErrorDetails {
+  readonly detail?: string;
+  /** The remedy. */
+  readonly hint?: string;
+  /** 1-based, in characters of the text that the user sent. */
+  readonly position?: number;
+}
+
+/** An error in PostgreSQL's shape. Clients receive it as an ordinary ErrorResponse. */
+export class MosaicError extends Error {
+  readonly code: string;
+  readonly detail?: string;
+  readonly hint?: string;
+  readonly position?: number;
+
+  constructor(code: string, message: string, details: ErrorDetails = {}) {
+    super(message);
+    this.name = 'MosaicError';
+    this.code = code;
+    this.detail = details.detail;
+    this.hint = details.hint;
+    this.position = details.position;
+  }
+}
