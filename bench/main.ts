@@ -1,0 +1,27 @@
+// npm run bench -- [suite...] [--quick | --record]
+import { availableParallelism, cpus, totalmem } from 'node:os';
+import { Argument, Option, program } from 'commander';
+import { Report } from './support/report.js';
+
+/** Each suite exports `run(report)`. */
+const suites: Record<string, () => Promise<{ run(report: Report): Promise<void> }>> = {
+  // name: () => import('./name.js'),
+};
+
+program
+  .name('npm run bench --')
+  .addArgument(new Argument('[suite...]', 'all of them by default').choices(Object.keys(suites)))
+  .option('--quick', 'shrink the sizes')
+  .addOption(new Option('--record', 'rewrite the tables and plots in docs/benchmarks.md').conflicts('quick'))
+  .parse();
+
+const report = new Report(program.opts());
+report.table(
+  'machine',
+  ['Processor', 'Cores', 'Memory (GiB)', 'Node.js'],
+  [[cpus()[0].model, availableParallelism(), Math.round(totalmem() / 2 ** 30), process.version]],
+);
+for (const name of program.args.length > 0 ? program.args : Object.keys(suites)) {
+  console.log(`\n## ${name}`);
+  await (await suites[name]()).run(report);
+}

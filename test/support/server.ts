@@ -1,0 +1,33 @@
+import { existsSync } from 'node:fs';
+import { type LocalServer, type LocalServerOptions, startLocalServer } from '../../src/cli/local-server.js';
+
+export const debianBinaries = '/usr/lib/postgresql/15/bin';
+
+/** Whether `startServer({ debian: true })` can work here. */
+export const hasDebianServer = existsSync(`${debianBinaries}/initdb`);
+
+export type TestServer = LocalServer;
+
+interface ServerOptions extends Omit<LocalServerOptions, 'binaries'> {
+  /** The whole of pg_hba.conf. By default every loopback login needs SCRAM. */
+  hba?: string | string[];
+  /** Use Debian's PostgreSQL 15, which has PostGIS, instead of the embedded one. */
+  debian?: boolean;
+}
+
+/** A private server, for tests that need restarts, TLS or a second server. */
+export function startServer({ settings, files, hba, debian }: ServerOptions = {}): Promise<TestServer> {
+  return startLocalServer({
+    binaries: debian ? debianBinaries : undefined,
+    settings: {
+      fsync: 'off',
+      full_page_writes: 'off',
+      max_connections: 300,
+      max_prepared_transactions: 20,
+      wal_level: 'logical',
+      timezone: 'UTC',
+      ...settings,
+    },
+    files: { ...files, ...(hba && { 'pg_hba.conf': `${[hba].flat().join('\n')}\n` }) },
+  });
+}
