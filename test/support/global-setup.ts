@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { startServer } from './server.js';
+import { startServer, testSettings } from './server.js';
 
 /** Finds or starts the run's server, and passes it to the test processes in their environment. */
 export default async function setup() {
@@ -16,5 +16,12 @@ export default async function setup() {
 
 async function chooseServer(choice: string | undefined) {
   if (!choice) return startServer();
-  return { url: choice, stop: async () => {} };
+  if (choice !== 'container') return { url: choice, stop: async () => {} };
+
+  const { PostgreSqlContainer } = await import('@testcontainers/postgresql');
+  const flags = Object.entries(testSettings).map(([name, value]) => `--${name}=${value}`);
+  const container = await new PostgreSqlContainer('postgis/postgis:17-3.5')
+    .withCommand(['postgres', ...flags])
+    .start();
+  return { url: container.getConnectionUri(), stop: async () => void (await container.stop()) };
 }

@@ -6,6 +6,15 @@ export const debianBinaries = '/usr/lib/postgresql/15/bin';
 /** Whether `startServer({ debian: true })` can work here. */
 export const hasDebianServer = existsSync(`${debianBinaries}/initdb`);
 
+export const testSettings = {
+  fsync: 'off',
+  full_page_writes: 'off',
+  max_connections: 300,
+  max_prepared_transactions: 20,
+  wal_level: 'logical',
+  timezone: 'UTC',
+};
+
 export type TestServer = LocalServer;
 
 interface ServerOptions extends Omit<LocalServerOptions, 'binaries'> {
@@ -19,15 +28,7 @@ interface ServerOptions extends Omit<LocalServerOptions, 'binaries'> {
 export function startServer({ settings, files, hba, debian }: ServerOptions = {}): Promise<TestServer> {
   return startLocalServer({
     binaries: debian ? debianBinaries : undefined,
-    settings: {
-      fsync: 'off',
-      full_page_writes: 'off',
-      max_connections: 300,
-      max_prepared_transactions: 20,
-      wal_level: 'logical',
-      timezone: 'UTC',
-      ...settings,
-    },
+    settings: { ...testSettings, ...settings },
     files: { ...files, ...(hba && { 'pg_hba.conf': `${[hba].flat().join('\n')}\n` }) },
   });
 }
