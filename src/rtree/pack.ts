@@ -1,0 +1,92 @@
+// Bulk loading: order the rows, then summarize the levels from the leaves up.
+
+import { BATCH } from './batch.js';
+import { BITS } from './bit-slices.js';
+import { sortIntoKdOrder } from './kd-order.js';
+import { MAX_LEAF_SIZE, type PackedTree } from './packed-tree.js';
+import { summarizeLeaf, summarizeParent } from './summarize.js';
+
+export type { PackedTree };
+
+export interface PackOptions {
+  /** Rows in a leaf: 1 to 32. */
+  readonly leafSize?: number;
+  /** Children of a node: 2 to 256. */
+  readonly fanout?: number;
+  /** False leaves the rows as they are, which is cheaper for a small tree that answers one query. */
+  readonly sort?: boolean;
+}
+
+const DEFAULT_FANOUT = 4;
+
+/**
+ * Builds a tree over columns of equal length, of which the first `keys` decide where a row goes.
+ * The columns are reordered in place and kept. If they are in shared memory, so is the whole tree.
+ */
+export function packTree(columns: Float64Array[], keys: number, options: PackOptions = {}): PackedTree {
+  const { leafSize = MAX_LEAF_SIZE, fanout = DEFAULT_FANOUT, sort = true } = options;
+  if (!(keys >= 1 && keys <= columns.length) || columns.some(({ length }) => length !== columns[0].length)) {
+    throw new RangeError('a tree needs columns of equal length, at least one of them a key');
+  }
+  checkRange('leafSize', leafSize, 1, MAX_LEAF_SIZE);
+  checkRange('fanout', fanout, 2, BATCH);
+  if (sort) sortIntoKdOrder(columns, keys, leafSize, fanout);
+
+  const tree = allocateTree(columns, keys, leafSize, fanout);
+  const { levels, live } = tree;
+  for (let leaf = 0; leaf < live.length; leaf++) {
+    live[leaf] = 2 ** Math.min(leafSize, columns[0].length - leaf * leafSize) - 1;
+    summarizeLeaf(tree, leaf);
+  }
+  for (let level = 1; level < levels.length - 1; level++) {
+    const width = levels[level + 1] - levels[level];
+    for (let position = 0; position < width; position++) summarizeParent(tree, level, position);
+  }
+  return tree;
+}
+
+/** The most that a tree with the default options occupies, its columns and tombstones included. */
+export function treeBytes(rows: number, columns: number): number {
+  const levels = levelStarts(rows, MAX_LEAF_SIZE, DEFAULT_FANOUT);
+  return 8 * rows * columns + Math.ceil(rows / 8) + nodeBytes(levels, columns, Math.min(columns, 8));
+}
+
+function checkRange(name: string, value: number, min: number, max: number): void {
+  if (!Number.isInteger(value) || value < min || value > max) {
+    throw new RangeError(`${name} must be a whole number from ${min} to ${max}, not ${value}`);
+  }
+}
+
+function levelStarts(rows: number, leafSize: number, fanout: number): number[] {
+  let width = Math.max(1, Math.ceil(rows / leafSize));
+  const levels = [0, width];
+  while (width > 1) {
+    width = Math.ceil(width / fanout);
+    levels.push(levels[levels.length - 1] + width);
+  }
+  return levels;
+}
+
+function nodeBytes(levels: readonly number[], columns: number, keys: number): number {
+  return levels[levels.length - 1] * (28 * columns + 4) + levels[1] * (4 + 4 * BITS * keys);
+}
+
+/** Carves all the arrays from one buffer, since each allocation is dear to a tiny tree. */
+function allocateTree(columns: Float64Array[], keys: number, leafSize: number, fanout: number): PackedTree {
+  const levels = levelStarts(columns[0].length, leafSize, fanout);
+  const leaves = levels[1];
+  const nodes = levels[levels.length - 1];
+  const summaries = nodes * columns.length;
+  const bytes = nodeBytes(levels, columns.length, keys);
+  const shared = columns[0].buffer instanceof SharedArrayBuffer;
+  const buffer = shared ? new SharedArrayBuffer(bytes) : new ArrayBuffer(bytes);
+  const after = (array: ArrayBufferView) => array.byteOffset + array.byteLength;
+
+  const bounds = new Float64Array(buffer, 0, 2 * summaries);
+  const sums = new Float64Array(buffer, after(bounds), summaries);
+  const counts = new Int32Array(buffer, after(sums), summaries);
+  const rows = new Int32Array(buffer, after(counts), nodes);
+  const live = new Int32Array(buffer, after(rows), leaves);
+  const slices = new Int32Array(buffer, after(live), leaves * keys * BITS);
+  return { columns, keys, leafSize, fanout, levels, nodes, rows, counts, sums, bounds, live, slices };
+}
