@@ -6,6 +6,8 @@ export const SqlState = {
   dataException: '22000',
   characterNotInRepertoire: '22021',
   invalidParameterValue: '22023',
+  noActiveSqlTransaction: '25P01',
+  inFailedSqlTransaction: '25P02',
   invalidAuthorizationSpecification: '28000',
   serializationFailure: '40001',
   insufficientPrivilege: '42501',
@@ -22,6 +24,7 @@ export const SqlState = {
   objectNotInPrerequisiteState: '55000',
   queryCanceled: '57014',
   adminShutdown: '57P01',
+  ioError: '58030',
   internalError: 'XX000',
 } as const;
 
