@@ -1,0 +1,1 @@
+export { MosaicPool, type MosaicPoolConfig } from './mosaic-pool.js';

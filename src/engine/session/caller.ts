@@ -1,0 +1,239 @@
+import type { Sql } from '../../dialect/sql.js';
+import { MosaicError, SqlState } from '../../error.js';
+import {
+  readDataRow,
+  readParameterDescription,
+  readRowDescription,
+  response,
+} from '../../postgres/wire/backend-messages.js';
+import { bind, close, describe, execute, SYNC } from '../../postgres/wire/frontend-messages.js';
+import type { Outbox } from '../../postgres/wire/outbox.js';
+import { Backend, BINARY_FORMAT, Target, TEXT_FORMAT } from '../../postgres/wire/protocol.js';
+import { type Caller, type Description, NO_PARAMETERS, type Parameters, type TextRow } from '../contract.js';
+import { EVERY_REPLY, HIDDEN, type Upstream } from './upstream.js';
+
+/** A stream's batches start small, and grow towards a size in bytes. */
+const FIRST_BATCH_ROWS = 32;
+const MAX_BATCH_ROWS = 8192;
+const BATCH_BYTES = 1 << 20;
+
+const RUN_HIDDEN_PORTAL = [execute(HIDDEN), close(Target.Portal, HIDDEN)];
+const DESCRIBE_HIDDEN = describe(Target.Statement, HIDDEN);
+
+/** Gives the portal of each stream a name of its own. */
+let streamCount = 0;
+
+interface Batch {
+  readonly rows: (Buffer | null)[][];
+  bytes: number;
+  more: boolean;
+}
+
+/** Builds a `Description` from the replies to Describe. */
+export class DescriptionReader implements Description {
+  parameterTypes: Description['parameterTypes'] = [];
+  columns: Description['columns'] = [];
+  readonly #upstream: Upstream;
+
+  constructor(upstream: Upstream) {
+    this.#upstream = upstream;
+  }
+
+  readonly receive = (frame: Buffer): void => {
+    if (frame[0] === Backend.ParameterDescription) this.parameterTypes = readParameterDescription(frame);
+    if (frame[0] !== Backend.RowDescription) return;
+    const { encoding } = this.#upstream.state;
+    this.columns = readRowDescription(frame).map(({ name, type }) => ({ name: encoding.decode(name), type }));
+  };
+}
+
+/**
+ * Lends the client's connection to the engine for one statement. Hidden statements end in Flush and
+ * not Sync, so they join whatever transaction the client's statement is in.
+ */
+export class StatementCaller implements Caller {
+  inTransaction = false;
+  /** Whether it is known that no later statement will join the transaction. */
+  endsTransaction = false;
+  deadline?: number;
+
+  readonly #upstream: Upstream;
+  readonly #client: Outbox;
+  readonly #began = performance.now();
+  readonly #pending = new Set<Promise<unknown>>();
+  readonly #openPortals = new Set<string>();
+  /** Made on demand: most statements finish without anyone asking for a signal. */
+  #controller?: AbortController;
+  #reason?: MosaicError;
+  #interrupt?: (reason: MosaicError) => void;
+  #timer?: NodeJS.Timeout;
+  #released = false;
+
+  constructor(upstream: Upstream, client: Outbox) {
+    this.#upstream = upstream;
+    this.#client = client;
+  }
+
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.#reason) this.#controller.abort(this.#reason);
+    return this.#controller.signal;
+  }
+
+  async query(sql: Sql | string, parameters = NO_PARAMETERS): Promise<TextRow[]> {
+    const { encoding } = this.#upstream.state;
+    const rows: TextRow[] = [];
+    await this.#run(
+      [...this.#open(HIDDEN, sql, parameters, TEXT_FORMAT), ...RUN_HIDDEN_PORTAL],
+      sql,
+      (frame) => {
+        if (frame[0] === Backend.DataRow)
+          rows.push(readDataRow(frame).map((value) => value && encoding.decode(value)));
+      },
+    );
+    return rows;
+  }
+
+  async describe(sql: Sql | string, types: readonly number[] = []): Promise<Description> {
+    const reader = new DescriptionReader(this.#upstream);
+    await this.#run(
+      this.#upstream.withHiddenStatement(textOf(sql), types, DESCRIBE_HIDDEN),
+      sql,
+      reader.receive,
+    );
+    return { parameterTypes: reader.parameterTypes, columns: reader.columns };
+  }
+
+  async *stream(sql: Sql | string, parameters = NO_PARAMETERS): AsyncGenerator<(Buffer | null)[][]> {
+    const portal = `${HIDDEN} ${++streamCount}`;
+    const fetch = (rowLimit: number, opening: Buffer[] = []) => {
+      const batch: Batch = { rows: [], bytes: 0, more: false };
+      const fetched = this.#run([...opening, execute(portal, rowLimit)], sql, (frame) => {
+        batch.bytes += frame.length;
+        if (frame[0] === Backend.DataRow) batch.rows.push(readDataRow(frame));
+        if (frame[0] === Backend.PortalSuspended) batch.more = true;
+      });
+      return { batch, fetched };
+    };
+
+    let next = fetch(FIRST_BATCH_ROWS, this.#open(portal, sql, parameters, BINARY_FORMAT));
+    this.#openPortals.add(portal);
+    try {
+      for (let more = true; more; ) {
+        const { batch, fetched } = next;
+        await fetched;
+        more = batch.more;
+        // The server works on one batch while the consumer works on the one before.
+        if (more) next = fetch(nextBatchRows(batch));
+        if (batch.rows.length > 0) yield batch.rows;
+      }
+    } finally {
+      this.#closePortal(portal);
+    }
+  }
+
+  text(...values: (string | null)[]): Parameters {
+    const { encoding } = this.#upstream.state;
+    return {
+      types: values.map(() => 0),
+      formats: values.map(() => TEXT_FORMAT),
+      values: values.map((value) => (value === null ? null : encoding.encode(value))),
+    };
+  }
+
+  async holdSnapshot(): Promise<boolean> {
+    if (this.inTransaction || !this.endsTransaction) return false;
+    // Even parsing fixes the isolation level. Nothing has run in this transaction, so start another.
+    await this.settle();
+    await this.#run([SYNC], '');
+    const [[level]] = await this.query('SHOW transaction_isolation');
+    if (level !== 'serializable' && level !== 'repeatable read') {
+      await this.query("SET transaction_isolation = 'repeatable read'");
+    }
+    return true;
+  }
+
+  limitTime(milliseconds: number): void {
+    this.limitTimeTo(milliseconds > 0 ? this.#began + milliseconds : undefined);
+  }
+
+  limitTimeTo(deadline: number | undefined): void {
+    clearTimeout(this.#timer);
+    this.deadline = deadline;
+    if (deadline === undefined || this.#released) return;
+    this.#timer = setTimeout(() => this.abort(timedOut()), Math.max(0, deadline - performance.now()));
+  }
+
+  notice(message: string, hint?: string): void {
+    if (this.#released) return;
+    this.#client.write(response('NOTICE', { code: '00000', message, hint }, this.#upstream.state.encoding));
+  }
+
+  abort(reason: MosaicError): void {
+    this.#reason ??= reason;
+    this.#controller?.abort(this.#reason);
+    this.#interrupt?.(this.#reason);
+  }
+
+  /** Waits for the engine, but no longer than until the statement is aborted. One wait at a time. */
+  async wait<T>(work: () => T | Promise<T>): Promise<T> {
+    this.#throwIfAborted();
+    const result = await new Promise<T>((resolve, reject) => {
+      this.#interrupt = reject;
+      Promise.resolve(work()).then(resolve, reject);
+    });
+    this.#throwIfAborted();
+    return result;
+  }
+
+  /** Waits for hidden statements that the engine left running, and throws an error that it let drop. */
+  async settle(): Promise<void> {
+    if (this.#pending.size > 0) await Promise.allSettled(this.#pending);
+    if (this.#upstream.failure) throw this.#upstream.failure;
+  }
+
+  /** Takes the connection back. Work that outlives its statement can no longer reach it. */
+  release(): void {
+    clearTimeout(this.#timer);
+    for (const portal of this.#openPortals) this.#closePortal(portal);
+    this.#released = true;
+  }
+
+  #throwIfAborted(): void {
+    // Synchronous work gives the timer no chance to fire.
+    if (this.deadline !== undefined && performance.now() > this.deadline) this.abort(timedOut());
+    if (this.#reason) throw this.#reason;
+  }
+
+  #open(portal: string, sql: Sql | string, { types, formats, values }: Parameters, format: number): Buffer[] {
+    const bound = bind({ portal, statement: HIDDEN, formats, values, resultFormats: [format] });
+    return this.#upstream.withHiddenStatement(textOf(sql), types, bound);
+  }
+
+  #closePortal(portal: string): void {
+    if (!this.#openPortals.delete(portal)) return;
+    this.#upstream.post(close(Target.Portal, portal));
+  }
+
+  #run(messages: Buffer[], sql: Sql | string, receive?: (frame: Buffer) => void): Promise<void> {
+    this.#throwIfAborted();
+    if (this.#released) throw new Error('the statement that this connection was lent to has ended');
+    const request = this.#upstream.request(messages, { hidden: true, takes: EVERY_REPLY, receive, sql });
+    const forget = () => this.#pending.delete(request);
+    this.#pending.add(request);
+    request.then(forget, forget);
+    return request;
+  }
+}
+
+function textOf(sql: Sql | string): string {
+  return typeof sql === 'string' ? sql : sql.text;
+}
+
+function nextBatchRows({ rows, bytes }: Batch): number {
+  return Math.min(Math.ceil((rows.length * BATCH_BYTES) / bytes), 4 * rows.length, MAX_BATCH_ROWS);
+}
+
+function timedOut(): MosaicError {
+  return new MosaicError(SqlState.queryCanceled, 'canceling statement due to statement timeout');
+}

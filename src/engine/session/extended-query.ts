@@ -1,0 +1,275 @@
+import type { Sql } from '../../dialect/sql.js';
+import { MosaicError, SqlState } from '../../error.js';
+import { readyForQuery } from '../../postgres/wire/backend-messages.js';
+import * as messages from '../../postgres/wire/frontend-messages.js';
+import { Backend, Frontend, Target, TEXT_FORMAT } from '../../postgres/wire/protocol.js';
+import type { Command, Description, Execution } from '../contract.js';
+import { DescriptionReader, type StatementCaller } from './caller.js';
+import type { Conversation } from './conversation.js';
+import type { Inbox } from './inbox.js';
+import { Result } from './result.js';
+import { EVERY_REPLY, HIDDEN } from './upstream.js';
+
+/** A command that the client has prepared. PostgreSQL holds `sql` under the client's name for it. */
+interface Statement {
+  readonly command: Command;
+  readonly sql: Sql;
+  readonly description: Description;
+  /** While `state.epoch` has this value, the locks taken by Parse keep the description true. */
+  readonly epoch: number;
+  /** The last substitute for `sql` that was found to have its result types. */
+  checkedText?: string;
+}
+
+interface Binding {
+  readonly statement: Statement;
+  readonly bind: messages.Bind;
+}
+
+/** A command's portal whose Execute has not come yet, or may come again. */
+type Portal = { readonly deferred: Binding } | { readonly execution: Execution };
+
+const isParseOrClose = (type: number) => type === Backend.ParseComplete || type === Backend.CloseComplete;
+const isSync = (frame: Buffer) => frame[0] === Frontend.Sync;
+
+/**
+ * Runs commands for Parse, Bind and Execute. PostgreSQL keeps the client's statements and portals as
+ * usual, and so answers Describe, honours row limits and has the last word on whether they exist.
+ */
+export class ExtendedQuery {
+  readonly #conversation: Conversation;
+  readonly #inbox: Inbox;
+  readonly #statements = new Map<string | undefined, Statement>();
+  readonly #portals = new Map<string | undefined, Portal>();
+
+  constructor(conversation: Conversation, inbox: Inbox) {
+    this.#conversation = conversation;
+    this.#inbox = inbox;
+  }
+
+  /** When false, messages need not be looked at. */
+  get isTracking(): boolean {
+    return this.#statements.size > 0 || this.#portals.size > 0;
+  }
+
+  concerns(frame: Buffer): boolean {
+    const { statement, portal } = messages.readNames(frame);
+    return this.#statements.has(statement) || this.#portals.has(portal);
+  }
+
+  /** Call only when the server owes no reply. */
+  forgetEndedPortals(): void {
+    const { status, steps } = this.#conversation.upstream.state;
+    if (status === 'I' && steps === 0) this.#portals.clear();
+  }
+
+  async parse(frame: Buffer): Promise<void> {
+    const { upstream } = this.#conversation;
+    const { statement: name, text, types } = messages.readParse(frame);
+    // Even a Parse that fails destroys the unnamed statement.
+    if (name === '') upstream.post(messages.close(Target.Statement, name));
+    const statements = await this.#conversation.interpret(text);
+    if (statements && statements.length > 1) {
+      throw new MosaicError(
+        SqlState.syntaxError,
+        'cannot insert multiple commands into a prepared statement',
+      );
+    }
+    const command = statements?.[0]?.command;
+    if (!command) return this.pass(frame);
+
+    await this.#forgetDeallocated();
+    const sql = await this.#conversation.lend(async (caller) => {
+      const prepared = await caller.wait(() => command.prepare(caller, types));
+      await caller.settle();
+      return prepared;
+    });
+    const description = new DescriptionReader(upstream);
+    const statement = { command, sql, description, epoch: upstream.state.epoch };
+    const rewritten = messages.parse({
+      statement: name,
+      text: upstream.state.encoding.encode(sql.text),
+      types,
+    });
+    // Known at once, so that a Bind right behind is caught; taken back if PostgreSQL refuses.
+    const previous = this.#statements.get(name);
+    this.#statements.set(name, statement);
+    upstream.forward(rewritten, {
+      sql,
+      done: (error) => {
+        if (error && previous && name !== '') this.#statements.set(name, previous);
+        else if (error) this.#statements.delete(name);
+      },
+    });
+    upstream.send([messages.describe(Target.Statement, name)], {
+      takes: EVERY_REPLY,
+      receive: description.receive,
+    });
+  }
+
+  async bind(frame: Buffer): Promise<void> {
+    const { upstream } = this.#conversation;
+    await this.#forgetDeallocated();
+    const statement = this.#statements.get(messages.readNames(frame).statement);
+    if (!statement) return this.pass(frame);
+    const bind = messages.readBind(frame);
+    const required = statement.description.parameterTypes.length;
+    if (bind.values.length !== required) {
+      throw new MosaicError(
+        SqlState.protocolViolation,
+        `bind message supplies ${bind.values.length} parameters, but prepared statement "${bind.statement}" requires ${required}`,
+      );
+    }
+
+    // A client that wants a reply must send Flush or Sync first, so looking ahead never keeps it waiting.
+    const forPortal = (type: number) => (next: Buffer) =>
+      next[0] === type && messages.readNames(next).portal === bind.portal;
+    const describe = await this.#inbox.takeIf(forPortal(Frontend.Describe));
+    const execute = await this.#inbox.takeIf(forPortal(Frontend.Execute));
+    if (execute || !statement.command.hasEffects)
+      return this.#run({ statement, bind }, { describe, execute });
+
+    upstream.forward(frame, { sql: statement.sql });
+    if (describe) upstream.forward(describe);
+    this.#portals.set(bind.portal, { deferred: { statement, bind } });
+  }
+
+  async execute(frame: Buffer): Promise<void> {
+    const { upstream } = this.#conversation;
+    const portal = this.#portals.get(messages.readNames(frame).portal);
+    if (!portal) return upstream.forward(frame);
+    if ('execution' in portal) {
+      const { execution } = portal;
+      // In a failed transaction or after COMMIT, the portal is for PostgreSQL to refuse.
+      return this.#conversation.lend((caller) => this.#deliver(caller, execution, frame));
+    }
+    // The portal may have gone with its transaction, and then nothing must be done.
+    const { portal: name } = portal.deferred.bind;
+    const replace = [messages.describe(Target.Portal, name), messages.close(Target.Portal, name)];
+    await upstream.request(replace, { takes: EVERY_REPLY });
+    await this.#run(portal.deferred, { execute: frame, rebinds: true });
+  }
+
+  /** For a Sync after a statement that has work to do once it has committed. */
+  async sync(frame: Buffer): Promise<void> {
+    const { client, upstream } = this.#conversation;
+    upstream.forward(frame, { takes: (type) => type === Backend.ReadyForQuery });
+    await upstream.idle();
+    await this.#conversation.runCommitHooks();
+    client.write(readyForQuery(upstream.state.status));
+  }
+
+  /** Forwards a message that runs no command, but may replace or close a command's statement or portal. */
+  pass(frame: Buffer): void {
+    const { statement, portal } = messages.readNames(frame);
+    const type = frame[0];
+    this.#conversation.upstream.forward(frame, {
+      sql: type === Frontend.Describe ? this.#statements.get(statement)?.sql : undefined,
+      done: (error) => {
+        if (error || type === Frontend.Describe) return;
+        if (type !== Frontend.Bind) this.#statements.delete(statement);
+        this.#portals.delete(portal);
+      },
+    });
+  }
+
+  async #run(
+    binding: Binding,
+    { describe, execute, rebinds }: { describe?: Buffer; execute?: Buffer; rebinds?: boolean },
+  ): Promise<void> {
+    const conversation = this.#conversation;
+    const { upstream } = conversation;
+    const { statement, bind } = binding;
+    const runsToEnd = execute !== undefined && messages.fetchesAll(execute);
+    const endsTransaction = execute !== undefined && isSync(await this.#inbox.peek());
+    const request = {
+      parameters: { types: statement.description.parameterTypes, formats: bind.formats, values: bind.values },
+      acceptsRows: runsToEnd && bind.resultFormats.every((format) => format === TEXT_FORMAT),
+      prepared: statement.sql,
+    };
+    const isFresh = statement.epoch === upstream.state.epoch;
+    let result: Result | undefined;
+
+    const work = async (caller: StatementCaller) => {
+      caller.endsTransaction = endsTransaction;
+      if (!isFresh && !rebinds) {
+        // Fails if the statement is gone or its result type has changed. It travels with what follows.
+        const revalidate = messages.describe(Target.Statement, bind.statement);
+        upstream.send([revalidate], { sql: statement.sql, takes: EVERY_REPLY });
+        if (statement.command.hasEffects) await upstream.idle();
+        await caller.settle();
+      }
+      const execution = await caller.wait(() => statement.command.execute(caller, request));
+      result = new Result(conversation, execution);
+      await result.prefetch(caller);
+      const { sql, parameters = request.parameters } = execution;
+      const isSubstitute = rebinds || execution.parameters !== undefined || sql.text !== statement.sql.text;
+      if (isSubstitute && !isFresh) await checkResultType(caller, statement, sql, parameters.types);
+
+      const bound = messages.bind({
+        ...bind,
+        ...parameters,
+        statement: isSubstitute ? HIDDEN : bind.statement,
+      });
+      upstream.state.clientSent(Frontend.Bind);
+      upstream.send(
+        isSubstitute ? upstream.withHiddenStatement(sql.text, parameters.types, bound) : [bound],
+        {
+          sql,
+          takes: (type) => isParseOrClose(type) || (rebinds === true && type === Backend.BindComplete),
+        },
+      );
+      if (describe) upstream.forward(describe);
+      if (runsToEnd) this.#portals.delete(bind.portal);
+      else this.#portals.set(bind.portal, { execution });
+      if (execute) await this.#deliver(caller, execution, execute, result);
+    };
+    try {
+      await conversation.lend(work, rebinds ? 1 : 0);
+    } finally {
+      result?.abandon();
+    }
+  }
+
+  #deliver(
+    caller: StatementCaller,
+    execution: Execution,
+    execute: Buffer,
+    result = new Result(this.#conversation, execution),
+  ): Promise<void> {
+    this.#conversation.onCommit(execution, caller);
+    return result.deliver(caller, execute, (completion) => this.#conversation.client.write(completion));
+  }
+
+  /** After DEALLOCATE, a name may be free, or stand for a statement that PREPARE has made. */
+  async #forgetDeallocated(): Promise<void> {
+    const { state } = this.#conversation.upstream;
+    if (!state.statementsInDoubt || state.status === 'E') return;
+    state.statementsInDoubt = false;
+    const named = [...this.#statements.keys()].filter(Boolean);
+    if (named.length === 0) return;
+    const rows = await this.#conversation.lend((caller) =>
+      caller.query('SELECT name FROM pg_catalog.pg_prepared_statements WHERE NOT from_sql'),
+    );
+    const alive = new Set<unknown>(
+      rows.map(([name]) => state.encoding.encode(String(name)).toString('latin1')),
+    );
+    for (const name of named) if (!alive.has(name)) this.#statements.delete(name);
+  }
+}
+
+/** The client decodes rows by the description that it was given, perhaps long ago. */
+async function checkResultType(
+  caller: StatementCaller,
+  statement: Statement,
+  sql: Sql,
+  parameterTypes: readonly number[],
+): Promise<void> {
+  if (sql.text === statement.checkedText) return;
+  const { columns } = await caller.describe(sql, parameterTypes);
+  const promised = statement.description.columns;
+  if (columns.length !== promised.length || columns.some(({ type }, i) => type !== promised[i].type)) {
+    throw new MosaicError(SqlState.featureNotSupported, 'cached plan must not change result type');
+  }
+  statement.checkedText = sql.text;
+}

@@ -1,0 +1,87 @@
+import type { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
+import { MosaicError, SqlState } from '../error.js';
+import type { PacketReader } from './packet-reader.js';
+
+const AUTHENTICATION = 'R'.charCodeAt(0);
+const ERROR_RESPONSE = 'E'.charCodeAt(0);
+const CREDENTIAL = 'p'.charCodeAt(0);
+
+const Step = { ok: 0, sasl: 10, saslFinal: 12 } as const;
+
+/** The type, the length and the step. */
+const STEP_BYTES = 9;
+
+/**
+ * Lets PostgreSQL authenticate the client; false if it refuses. The client's messages pass only in
+ * answer to a challenge, so nothing that it sends early can run before the login has been allowed.
+ */
+export async function relayAuthentication(
+  client: PacketReader,
+  server: PacketReader,
+  allowTrust: boolean,
+): Promise<boolean> {
+  let challenged = false;
+  for (;;) {
+    const message = await server.message();
+    const step = message[0] === AUTHENTICATION ? message.readInt32BE(5) : undefined;
+    if (step === Step.ok && !challenged && !allowTrust) throw trustRefused();
+    const isPlaintext = !(client.socket instanceof TLSSocket);
+    client.socket.write(step === Step.sasl && isPlaintext ? withoutChannelBinding(message) : message);
+    if (step === Step.ok || message[0] === ERROR_RESPONSE) return step === Step.ok;
+    if (step === undefined || step === Step.saslFinal) continue;
+
+    challenged = true;
+    // The server may give up waiting, and the last step of GSSAPI needs no answer.
+    await Promise.race([client.peek(1), server.peek(1)]);
+    if (server.hasInput) continue;
+    const answer = await client.message();
+    if (answer[0] !== CREDENTIAL) {
+      throw new MosaicError(
+        SqlState.protocolViolation,
+        `expected password response, got message type ${answer[0]}`,
+      );
+    }
+    if (step === Step.sasl && breaksChannelBinding(answer, client.socket, server.socket))
+      throw bindingRefused();
+    server.socket.write(answer);
+  }
+}
+
+/** libpq takes an offer of channel binding without TLS for an attack. */
+function withoutChannelBinding(offer: Buffer): Buffer {
+  const mechanisms = offer.toString('latin1', STEP_BYTES).split('\0');
+  const kept = mechanisms.filter((name) => !name.endsWith('-PLUS')).join('\0');
+  const message = Buffer.concat([offer.subarray(0, STEP_BYTES), Buffer.from(kept, 'latin1')]);
+  message.writeInt32BE(message.length - 1, 1);
+  return message;
+}
+
+/** Channel binding proves that both ends see one certificate, which is just what a proxy changes. */
+function breaksChannelBinding(initialResponse: Buffer, client: Socket, server: Socket): boolean {
+  if (!(client instanceof TLSSocket && server instanceof TLSSocket)) return false;
+  const mechanism = initialResponse.toString('latin1', 5, initialResponse.indexOf(0, 5));
+  const { raw } = client.getCertificate() as { raw: Buffer };
+  return mechanism.endsWith('-PLUS') && !raw.equals(server.getPeerCertificate().raw);
+}
+
+function trustRefused(): MosaicError {
+  return new MosaicError(
+    SqlState.invalidAuthorizationSpecification,
+    'pg-mosaic refuses a login for which PostgreSQL asked no password',
+    {
+      detail: "PostgreSQL sees the sidecar's address, so a rule that trusts it would admit everyone.",
+      hint: 'Require scram-sha-256 for that address in pg_hba.conf, or start the sidecar with --allow-trust.',
+    },
+  );
+}
+
+function bindingRefused(): MosaicError {
+  return new MosaicError(
+    SqlState.invalidAuthorizationSpecification,
+    "SCRAM channel binding cannot work through pg-mosaic, whose certificate is not PostgreSQL's",
+    {
+      hint: "Connect with channel_binding=disable, or give the sidecar the server's own certificate and key.",
+    },
+  );
+}
