@@ -1,0 +1,151 @@
+// Walks a statement's queries, keeping track of the names that each can see from outside.
+import type { Node, RangeVar, SelectStmt, WithClause } from 'libpg-query';
+import { clausesOf, selectBefore } from './clauses.js';
+import type { Source, Span } from './source.js';
+import type { Scope } from './statement.js';
+import { firstToken, functionName, walk } from './syntax-tree.js';
+
+export interface Surroundings {
+  /** Innermost first. */
+  readonly scopes: readonly Scope[];
+  readonly commonTables: readonly string[];
+}
+
+export interface ScopeVisitor {
+  /** `surroundings` include the query's own WITH. */
+  select(node: SelectStmt, surroundings: Surroundings): void;
+  table(node: RangeVar): void;
+}
+
+const JOIN_WORDS = [',', 'lateral', 'join', 'cross', 'inner', 'outer', 'left', 'right', 'full', 'natural'];
+
+export function walkScopes(source: Source, statement: Node, visitor: ScopeVisitor): void {
+  const within = (outer: Surroundings, scope: Scope, tables: string[] = []): Surroundings => ({
+    scopes: [scope, ...outer.scopes],
+    commonTables: [...outer.commonTables, ...tables],
+  });
+
+  /** Visits the common table expressions, and returns the surroundings of the query that has them. */
+  const enterWith = (clause: WithClause | undefined, outer: Surroundings): Surroundings => {
+    let inner = outer;
+    const tables: string[] = [];
+    for (const node of clause?.ctes ?? []) {
+      if (!('CommonTableExpr' in node)) continue;
+      const { ctename = '', ctequery, location } = node.CommonTableExpr;
+      visit(ctequery, clause?.recursive ? within(inner, {}, [ctename]) : inner);
+      tables.push(ctename);
+      const span = {
+        start: source.indexAt(clause?.location),
+        end: commonTableEnd(source, source.indexAt(location)),
+      };
+      inner = within(outer, { with: span }, tables);
+    }
+    return inner;
+  };
+
+  const visitSelect = (select: SelectStmt, outer: Surroundings): void => {
+    const { withClause, fromClause, larg, rarg, ...rest } = select;
+    const inner = enterWith(withClause, outer);
+    visitor.select(select, inner);
+    for (const operand of [larg, rarg]) if (operand) visitSelect(operand, inner);
+    const from = fromClause && fromSpan(source, select);
+    walk(fromClause, (node) => {
+      if (!('RangeSubselect' in node)) return visitNode(node, inner);
+      const { subquery, lateral } = node.RangeSubselect;
+      visit(subquery, lateral && from ? within(inner, { from: itemsBefore(source, from, node) }) : inner);
+      return false;
+    });
+    visit(rest, from ? within(inner, { from }) : inner);
+  };
+
+  const visitNode = (node: Node, outer: Surroundings): boolean => {
+    if ('RangeVar' in node) {
+      if (!isCommonTable(node.RangeVar, outer)) visitor.table(node.RangeVar);
+      return false;
+    }
+    if ('SelectStmt' in node) {
+      visitSelect(node.SelectStmt, outer);
+      return false;
+    }
+    const { withClause, ...rest } = Object.values(node)[0] as {
+      withClause?: WithClause;
+      relation?: RangeVar;
+    };
+    const changesRows = 'UpdateStmt' in node || 'DeleteStmt' in node || 'MergeStmt' in node;
+    if (!withClause && !changesRows) return true;
+    let inner = enterWith(withClause, outer);
+    if (changesRows && rest.relation) {
+      visitor.table(rest.relation);
+      if (!('MergeStmt' in node)) inner = within(inner, { from: tableSpan(source, rest.relation) });
+    }
+    visit(rest, inner);
+    return false;
+  };
+
+  const visit = (tree: unknown, outer: Surroundings): void => walk(tree, (node) => visitNode(node, outer));
+  visit(statement, { scopes: [], commonTables: [] });
+}
+
+export function isCommonTable(table: RangeVar, { commonTables }: Surroundings): boolean {
+  return table.schemaname === undefined && commonTables.includes(table.relname ?? '');
+}
+
+/** The index of a query's SELECT keyword, if it has a select list. */
+export function selectKeyword(source: Source, select: SelectStmt): number | undefined {
+  const [target] = select.targetList ?? [];
+  if (!target || !('ResTarget' in target)) return undefined;
+  return selectBefore(source, source.indexAt(target.ResTarget.location));
+}
+
+/** The names by which a FROM's items can qualify their columns. */
+export function itemNames(items: readonly (Node | undefined)[]): string[] {
+  return items.flatMap((item): string[] => {
+    if (!item) return [];
+    const { alias } = Object.values(item)[0] as Pick<RangeVar, 'alias'>;
+    if (alias?.aliasname) return [alias.aliasname];
+    if ('RangeVar' in item) return [item.RangeVar.relname ?? ''];
+    if ('RangeTableSample' in item) return itemNames([item.RangeTableSample.relation]);
+    if ('JoinExpr' in item) return itemNames([item.JoinExpr.larg, item.JoinExpr.rarg]);
+    const [first] = 'RangeFunction' in item ? (item.RangeFunction.functions ?? []) : [];
+    const [call] = first && 'List' in first ? (first.List.items ?? []) : [];
+    return call && 'FuncCall' in call ? [functionName(call.FuncCall)] : [];
+  });
+}
+
+/** A table's qualified name, without any alias. */
+export function tableNameSpan(source: Source, table: RangeVar): Span {
+  const start = source.indexAt(table.location);
+  const parts = [table.catalogname, table.schemaname, table.relname].filter((part) => part !== undefined);
+  return { start, end: start + 2 * parts.length - 1 };
+}
+
+function tableSpan(source: Source, table: RangeVar): Span {
+  const { start, end } = tableNameSpan(source, table);
+  return { start, end: table.alias ? end + (source.has(end, 'as') ? 2 : 1) : end };
+}
+
+function fromSpan(source: Source, select: SelectStmt): Span | undefined {
+  const keyword = selectKeyword(source, select);
+  return keyword === undefined ? undefined : clausesOf(source, keyword)[0];
+}
+
+/** The items that a LATERAL subquery can see. */
+function itemsBefore(source: Source, from: Span, subquery: Node): Span | undefined {
+  const inside = firstToken(source, subquery);
+  let end = source.find(from, (i) => source.after(i) > inside);
+  while (JOIN_WORDS.includes(source.keyword(end - 1))) end--;
+  return end > from.start ? { start: from.start, end } : undefined;
+}
+
+function commonTableEnd(source: Source, name: number): number {
+  const body = source.find({ ...source.all, start: name }, (i) => source.has(i, 'as'));
+  let end = source.after(source.find({ ...source.all, start: body }, (i) => source.has(i, '(')));
+  for (const [opener, closer] of [
+    ['search', 'set'],
+    ['cycle', 'using'],
+  ]) {
+    if (source.has(end, opener))
+      end = source.find({ ...source.all, start: end }, (i) => source.has(i, closer)) + 2;
+  }
+  return end;
+}

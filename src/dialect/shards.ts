@@ -1,0 +1,75 @@
+// A mosaic over foreign partitions. postgres_fdw can send a shard a whole GROUP BY but not a partial
+// one, so each partition is grouped by itself and the cells are merged here.
+import { MosaicError, SqlState } from '../error.js';
+import type { Editor } from './editor.js';
+import { guard } from './grid-errors.js';
+import type { Aggregate, Outputs } from './outputs.js';
+import { itemNames } from './scopes.js';
+import { type Fragment, identifier, Sql, sql } from './sql.js';
+import type { MosaicSelect } from './statement.js';
+import { argumentsSpan } from './syntax-tree.js';
+
+export interface Shards {
+  readonly parent: number;
+  /** The leaf partitions in order of OID, each with its name as SQL. */
+  readonly partitions: readonly { readonly oid: number; readonly name: string }[];
+  /** The result type of each of the mosaic's aggregates. */
+  readonly aggregateTypes: readonly (string | undefined)[];
+}
+
+/** A FROM clause for each partition, under the name that the query knows the parent by. */
+export function shardSources(select: MosaicSelect, { partitions }: Shards): string[] {
+  const [alias] = itemNames(select.node.fromClause ?? []);
+  return partitions.map(({ name }) => `${name} AS ${identifier(alias)}`);
+}
+
+/** `partialCells` gives the queries that group by the keys and compute the values. */
+export function mergeShards(
+  editor: Editor,
+  shards: Shards,
+  { aggregates }: Outputs,
+  keyNames: readonly string[],
+  partialCells: (values: readonly Fragment[]) => Sql[],
+): Sql {
+  const partials: Fragment[] = [];
+  const partial = (value: Fragment): string => `partial_${partials.push(value)}`;
+  const merged = aggregates.map((aggregate, i) =>
+    merge(editor, aggregate, shards.aggregateTypes[i], partial),
+  );
+  const columns = [...keyNames, ...partials.map((_, i) => `partial_${i + 1}`)];
+  return sql`SELECT ${[...keyNames, ...merged].join(', ')}
+FROM (${Sql.join(partialCells(partials), '\nUNION ALL\n')}) AS shards (${columns.join(', ')})
+WHERE (SELECT ${stillThePartitions(shards)})
+GROUP BY ${keyNames.join(', ')}`;
+}
+
+function merge(
+  editor: Editor,
+  aggregate: Aggregate,
+  type: string | undefined,
+  partial: (value: Fragment) => string,
+): string {
+  const { name, span, call } = aggregate;
+  if (name === 'min' || name === 'max') return `${name}(${partial(editor.copy(span))})`;
+  if (name !== 'avg') return `sum(${partial(editor.copy(span))})${type === 'bigint' ? '::bigint' : ''}`;
+  const argument = argumentsSpan(editor.source, call);
+  const start = argument.start + (editor.source.has(argument.start, 'all') ? 1 : 0);
+  const value = editor.copy({ ...argument, start });
+  const filter = editor.copy({ start: argument.end + 1, end: span.end });
+  // avg(real) adds in double precision, and sum(real) does not.
+  const sum = partial(sql`sum((${value})${type === 'double precision' ? '::float8' : ''}) ${filter}`);
+  return `sum(${sum}) / NULLIF(sum(${partial(sql`count(${value}) ${filter}`)}), 0)`;
+}
+
+/** ATTACH does not wait for readers, so a partition can arrive between the rewrite and its execution. */
+function stillThePartitions({ parent, partitions }: Shards): Sql {
+  const current = `ARRAY(SELECT relid::oid FROM pg_partition_tree('${parent}') WHERE isleaf ORDER BY 1)`;
+  const error = new MosaicError(
+    SqlState.serializationFailure,
+    "the table's partitions changed under the mosaic",
+    {
+      hint: 'Run the statement again.',
+    },
+  );
+  return guard(`${current} = '{${partitions.map(({ oid }) => oid).join(',')}}'`, error);
+}
