@@ -1,7 +1,7 @@
 // Reads shapes from PostgreSQL's binary wire values into the flat layout of shape.ts.
 import { MosaicError, SqlState } from '../error.js';
 import type { Box } from './box.js';
-import { HOLE, LINE, PART_HEADER, POINT, SHELL, type Shape } from './shape.js';
+import { HOLE, LINE, PART_HEADER, POINT, SHELL } from './shape.js';
 
 /** `wkb` is WKB or EWKB, as geometry and bytea send it. The others are PostgreSQL's own types. */
 export type ShapeFormat = 'wkb' | 'point' | 'box' | 'polygon' | 'lseg' | 'path';
@@ -15,15 +15,14 @@ const EWKB_Z = 0x80000000;
 const EWKB_M = 0x40000000;
 const EWKB_SRID = 0x20000000;
 
-/** Decodes one value after another without allocating. Between calls, it is the last shape and its box. */
-export class ShapeDecoder implements Shape, Box {
+/** Decodes one value after another without allocating. It holds the last shape, in `words[0, end)`. */
+export class ShapeDecoder implements Box {
   words = new Float64Array(64);
-  readonly start = 0;
   end = 0;
-  xmin = 0.5;
-  ymin = 0.5;
-  xmax = 0.5;
-  ymax = 0.5;
+  xmin = Number.NaN;
+  ymin = Number.NaN;
+  xmax = Number.NaN;
+  ymax = Number.NaN;
   /** 0 when the value names none. */
   srid = 0;
 
@@ -141,7 +140,7 @@ export class ShapeDecoder implements Shape, Box {
     let { words, end, xmin, ymin, xmax, ymax } = this;
     let at = this.#at;
     words[end++] = kind;
-    words[end++] = count;
+    words[end++] = Math.max(count, 2);
     for (let i = 0; i < count; i++, at += ordinates * 8) {
       const x = view.getFloat64(at, littleEndian);
       const y = view.getFloat64(at + 8, littleEndian);
@@ -151,6 +150,11 @@ export class ShapeDecoder implements Shape, Box {
       ymin = Math.min(ymin, y);
       xmax = Math.max(xmax, x);
       ymax = Math.max(ymax, y);
+    }
+    if (count === 1) {
+      words[end] = words[end - 2];
+      words[end + 1] = words[end - 1];
+      end += 2;
     }
     this.#at = at;
     this.end = end;

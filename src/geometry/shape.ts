@@ -3,7 +3,8 @@
 //     kind, vertex count, x, y, x, y, ...
 //
 // Multi-geometries and collections are flattened. A ring repeats its first vertex at the end, and a
-// polygon's holes follow its shell. An empty shape has no parts.
+// polygon's holes follow its shell. A lone vertex is stored twice, so that every part is made of edges.
+// An edge goes by the offset of its first x. An empty shape has no parts.
 
 export const POINT = 0;
 export const LINE = 1;
@@ -12,9 +13,7 @@ export const HOLE = 3;
 
 export const PART_HEADER = 2;
 
-/** The shape in `words[start, end)`. */
-export interface Shape {
-  readonly words: Float64Array;
-  readonly start: number;
-  readonly end: number;
+/** The offset of a part's last vertex: its edges lie before it, and the next part follows it. */
+export function lastVertex(words: Float64Array, part: number): number {
+  return part + 2 * words[part + 1];
 }

@@ -1,0 +1,3 @@
+export function cheaperMethod(): 'pbsm' | 'tsvj' {
+  return 'pbsm';
+}

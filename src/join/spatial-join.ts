@@ -1,0 +1,152 @@
+// One spatial join, from rows in to pairs out. It blocks, so it belongs in a worker thread.
+import { cheaperMethod } from './cost.js';
+import { Inputs, LEFT, RIGHT } from './inputs.js';
+import { PAGE, PageBuffer } from './page-buffer.js';
+import type { PageOrder } from './page-order.js';
+import { type Node, TreeBuilder } from './paged-tree.js';
+import { sampleOf } from './partitions.js';
+import { joinPartitions, planPartitions } from './pbsm.js';
+import { type Predicate, Refiner } from './refiner.js';
+import { buildSpilledTree, fetchingRows } from './spilled-trees.js';
+import type { PairSink } from './sweep.js';
+import { TemporaryFile } from './temporary-file.js';
+import { joinTiles } from './tiles.js';
+import { joinTrees } from './tsvj.js';
+
+export const METHODS = ['auto', 'pbsm', 'tsvj'] as const;
+export type Method = (typeof METHODS)[number];
+
+export interface JoinOptions {
+  readonly predicate: Predicate;
+  /** 0 unless the predicate is dwithin. */
+  readonly distance: number;
+  readonly method: Method;
+  readonly order: PageOrder;
+  /** In bytes. */
+  readonly memory: number;
+  /** Where to create the temporary file, if one is needed. */
+  readonly temporaryPath: string;
+  /** For experiments. */
+  readonly decomposition?: Decomposition;
+}
+
+export interface Decomposition {
+  /** Shapes and pieces with more than this many times the mean shape's area are halved. */
+  readonly threshold: number;
+  /** Smaller ones are halved after this many searches. */
+  readonly patience: number;
+}
+
+export interface JoinStatistics {
+  readonly method: Exclude<Method, 'auto'>;
+  readonly leftRows: number;
+  readonly rightRows: number;
+  readonly candidates: number;
+  readonly pairs: number;
+  readonly decomposed: number;
+  readonly spilledBytes: number;
+  readonly pageReads: number;
+}
+
+/** The threshold is the paper's. */
+const DECOMPOSITION: Decomposition = { threshold: 4, patience: 16 };
+
+// Shares of the memory budget. The rest is for lists of rows, and for arrays that are growing.
+const ROWS_SHARE = 1 / 2;
+const PIECES_SHARE = 1 / 8;
+const PAGES_SHARE = 1 / 8;
+const MIN_PIECES_BYTES = 2 ** 20;
+const MIN_PAGES = 8;
+/** Offsets are 32-bit integers. */
+const MAX_MEMORY = 2 ** 32 - 2 ** 20;
+
+export class SpatialJoin {
+  /** Add the rows here, then call `run`. */
+  readonly inputs: Inputs;
+  readonly #options: JoinOptions;
+  readonly #memory: number;
+  #pageReads = 0;
+
+  constructor(options: JoinOptions) {
+    this.#options = options;
+    this.#memory = Math.min(options.memory, MAX_MEMORY);
+    const capacity = Math.floor((this.#memory * ROWS_SHARE) / 8);
+    this.inputs = new Inputs(
+      capacity,
+      new TemporaryFile(options.temporaryPath),
+      options.predicate,
+      options.distance,
+    );
+  }
+
+  /** Reports each matching pair once, as two rows that are in `inputs.buffer` during the call. */
+  run(report: PairSink): JoinStatistics {
+    const { inputs } = this;
+    const { predicate, distance, decomposition = DECOMPOSITION } = this.#options;
+    const refiner = new Refiner(inputs.buffer, predicate, distance, {
+      size: Math.sqrt(decomposition.threshold) * inputs.meanSize,
+      patience: decomposition.patience,
+      bytes: Math.max(this.#memory * PIECES_SHARE, MIN_PIECES_BYTES),
+    });
+    let pairs = 0;
+    const refine: PairSink = (left, right) => {
+      if (!refiner.matches(left, right)) return;
+      pairs++;
+      report(left, right);
+    };
+    const method = inputs.file.length === 0 ? this.#joinInMemory(refine) : this.#joinSpilled(refine);
+    return {
+      method,
+      leftRows: inputs.count(LEFT),
+      rightRows: inputs.count(RIGHT),
+      candidates: refiner.candidates,
+      pairs,
+      decomposed: refiner.decomposed,
+      spilledBytes: 8 * inputs.file.length,
+      pageReads: this.#pageReads,
+    };
+  }
+
+  close(): void {
+    this.inputs.file.close();
+  }
+
+  #joinInMemory(refine: PairSink): JoinStatistics['method'] {
+    const { buffer, file, held } = this.inputs;
+    // Tiling takes less time than sorting for a tree, so with nothing to spill PBSM is the cheaper.
+    if (this.#options.method !== 'tsvj') {
+      joinTiles(buffer.words, held[LEFT].view(), held[RIGHT].view(), refine);
+      return 'pbsm';
+    }
+    const roots = held.map((rows) => {
+      const builder = new TreeBuilder(file);
+      builder.add({ words: buffer.words, offsets: rows.view() }, (offsets) => offsets);
+      return builder.finish();
+    });
+    return this.#joinTrees(roots, () => refine);
+  }
+
+  #joinSpilled(refine: PairSink): JoinStatistics['method'] {
+    const { inputs } = this;
+    const { buffer, spilled } = inputs;
+    inputs.spill();
+    if (this.#options.method !== 'tsvj') {
+      const samples = spilled.map((run) => sampleOf(inputs, run));
+      const partitioning = planPartitions(buffer.capacity, ...spilled, () => samples.flat());
+      if (this.#options.method === 'pbsm' || cheaperMethod() === 'pbsm') {
+        joinPartitions(inputs, ...spilled, partitioning, refine);
+        return 'pbsm';
+      }
+    }
+    const roots = spilled.map((run) => buildSpilledTree(inputs, run));
+    return this.#joinTrees(roots, (pages) => fetchingRows(pages, buffer, refine));
+  }
+
+  #joinTrees([left, right]: (Node | undefined)[], sink: (pages: PageBuffer) => PairSink): 'tsvj' {
+    const capacity = Math.max(Math.floor((this.#memory * PAGES_SHARE) / (8 * PAGE)), MIN_PAGES);
+    const pages = new PageBuffer(this.inputs.file, capacity);
+    if (left && right) joinTrees(pages, left, right, this.#options.order, sink(pages));
+    this.#pageReads = pages.reads;
+    return 'tsvj';
+  }
+}
