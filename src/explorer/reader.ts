@@ -7,9 +7,9 @@ export class Reader {
   readonly #canceller: pg.Pool;
   readonly #backends = new WeakMap<pg.PoolClient, number>();
 
-  constructor(pool: pg.Pool, database: string | undefined) {
+  constructor(pool: pg.Pool, connection: pg.ClientConfig) {
     this.#pool = pool;
-    this.#canceller = new pg.Pool({ connectionString: database, max: 1, connectionTimeoutMillis: 5000 });
+    this.#canceller = new pg.Pool({ ...connection, max: 1 });
     // A pool drops an idle connection that broke; without a listener it would also end the process.
     for (const each of [pool, this.#canceller]) each.on('error', () => {});
   }

@@ -11,8 +11,8 @@ import { BadRequest, extentStatement, mosaicStatement } from './statements.js';
 export interface ExplorerOptions {
   /** Connections that understand MOSAIC BY. The explorer makes them read-only. */
   readonly pool: pg.Pool;
-  /** The same database's URL, to cancel queries through. Defaults to the PG* variables. */
-  readonly database?: string;
+  /** A login to the same database as the same role, to cancel queries through. */
+  readonly connection: pg.ClientConfig;
   readonly port: number;
 }
 
@@ -36,8 +36,8 @@ const headers = {
 };
 
 /** Serves the page and its queries on loopback. */
-export async function startExplorer({ pool, database, port }: ExplorerOptions): Promise<Explorer> {
-  const reader = new Reader(pool, database);
+export async function startExplorer({ pool, connection, port }: ExplorerOptions): Promise<Explorer> {
+  const reader = new Reader(pool, connection);
   const pending = new Set<Promise<void>>();
   // The names that requests may use. Each page load reads them afresh.
   let catalog: Catalog | undefined;

@@ -1,0 +1,30 @@
+// The commands that change the `mosaic` schema.
+import * as administration from '../../client/administration.js';
+import { checkConnection } from '../connection.js';
+import { print } from '../output/print.js';
+
+interface Target {
+  readonly database?: string;
+}
+
+export async function install({ database }: Target): Promise<void> {
+  await checkConnection(database);
+  const { from, to } = await administration.install(database);
+  if (from === to) await print([`The mosaic schema is up to date (version ${to}).`]);
+  else if (from === 0) await print([`Installed the mosaic schema (version ${to}).`]);
+  else await print([`Upgraded the mosaic schema from version ${from} to ${to}.`]);
+}
+
+export async function uninstall({ database }: Target): Promise<void> {
+  await checkConnection(database);
+  const removed = await administration.uninstall(database);
+  await print([removed ? 'Removed the mosaic schema.' : 'The mosaic schema is not installed.']);
+}
+
+export async function bridge({
+  database,
+  sidecar,
+}: Target & { sidecar: { host: string; port: number } }): Promise<void> {
+  await checkConnection(database);
+  await print(await administration.bridge(database, sidecar));
+}
