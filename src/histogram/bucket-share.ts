@@ -4,11 +4,11 @@ import type { Contact } from './relation.js';
 
 /** The shares of a bucket's intervals on one axis that stand in each relation to the window's. */
 class AxisShares {
-  meets = 0.5;
-  interiorsMeet = 0.5;
-  within = 0.5;
-  contains = 0.5;
-  equals = 0.5;
+  meets = 0;
+  interiorsMeet = 0;
+  within = 0;
+  contains = 0;
+  equals = 0;
 
   measure(ranges: Float64Array, at: number, rows: number, from: number, to: number): void {
     const startsBefore = shareBelow(ranges, at, rows, from, false);
@@ -20,7 +20,7 @@ class AxisShares {
     const both = ranges[at + 1] > ranges[at + 2] ? bothInStep : bothIndependent;
     const sticksOutTwice = both(startsBefore, endsAfter);
 
-    this.meets = shareBelow(ranges, at, rows, to, true) - shareBelow(ranges, at + 2, rows, from, false);
+    this.meets = shareMeeting(ranges, at, rows, from, to);
     this.within = 1 - startsBefore - endsAfter + sticksOutTwice;
     this.contains = both(startsBy, reachesEnd);
     this.equals = this.contains - both(startsBefore, reachesEnd) - both(startsBy, endsAfter) + sticksOutTwice;
@@ -41,12 +41,16 @@ export function bucketShare(
   rows: number,
   window: Box,
 ): number {
+  if (relation === 'intersects') {
+    const inX = shareMeeting(ranges, at, rows, window.xmin, window.xmax);
+    return inX * shareMeeting(ranges, at + 4, rows, window.ymin, window.ymax);
+  }
   x.measure(ranges, at, rows, window.xmin, window.xmax);
   y.measure(ranges, at + 4, rows, window.ymin, window.ymax);
   return Math.max(0, Math.min(1, combineAxes(relation)));
 }
 
-function combineAxes(relation: Contact): number {
+function combineAxes(relation: Exclude<Contact, 'intersects'>): number {
   switch (relation) {
     case 'equals':
       return x.equals * y.equals;
@@ -54,8 +58,6 @@ function combineAxes(relation: Contact): number {
       return x.within * y.within;
     case 'contains':
       return x.contains * y.contains;
-    case 'intersects':
-      return x.meets * y.meets;
     case 'touches':
       return x.meets * y.meets - x.interiorsMeet * y.interiorsMeet;
     case 'overlaps': {
@@ -64,6 +66,11 @@ function combineAxes(relation: Contact): number {
       return x.interiorsMeet * y.interiorsMeet - within - contains + x.equals * y.equals;
     }
   }
+}
+
+/** Those that start in time, less those that end too early. This holds however starts and ends are paired. */
+function shareMeeting(ranges: Float64Array, at: number, rows: number, from: number, to: number): number {
+  return Math.max(0, shareBelow(ranges, at, rows, to, true) - shareBelow(ranges, at + 2, rows, from, false));
 }
 
 /** The share of values below `limit`. A range is tight: one row is at each end, and the rest are spread evenly. */

@@ -5,7 +5,7 @@ import type { ForecastAxis } from './forecast.js';
 import { fitTable } from './iterative-fit.js';
 import type { Method } from './options.js';
 import { RANGES } from './ranges.js';
-import { type Contact, judge, Verdict } from './relation.js';
+import { type Contact, DEFINITIONS, judge, Verdict } from './relation.js';
 import type { Spread } from './spread.js';
 import type { Synopsis } from './synopsis.js';
 
@@ -77,11 +77,12 @@ export const MODELS: Readonly<Record<Method, MotionModel>> = { joint, marginal }
 
 function tallyCells(synopsis: Synopsis, elapsed: number, relation: Contact, window: Box): Tally {
   const tally = { estimate: 0, low: 0, high: 0 };
+  const definition = DEFINITIONS[relation];
   const ranges = new Float64Array(RANGES);
   synopsis.shift(elapsed, (count, x, y) => {
     boundPoints(ranges, 0, x);
     boundPoints(ranges, 4, y);
-    const verdict = judge(relation, ranges, 0, window);
+    const verdict = judge(definition, ranges, 0, window);
     if (verdict === Verdict.none) return;
     tally.high += count;
     if (verdict === Verdict.full) {

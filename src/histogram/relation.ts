@@ -12,7 +12,7 @@ const RELATIONS = ['equals', 'within', 'contains', 'intersects', 'disjoint', 'to
  *   segment less its ends, and a point's is the point.
  * - `overlaps`: the interiors meet and neither covers the other: `ST_Overlaps` or `ST_Crosses`.
  */
-export type Relation = (typeof RELATIONS)[number];
+type Relation = (typeof RELATIONS)[number];
 
 export function parseRelation(name: string): Relation {
   const relation = RELATIONS.find((known) => known === name.toLowerCase());
@@ -42,7 +42,7 @@ const CONTAINS = 8;
 const ALL = 4;
 
 /** Each relation as the facts that it needs and those that it rules out. */
-const DEFINITIONS = {
+export const DEFINITIONS = {
   equals: { needs: WITHIN | CONTAINS, excludes: 0 },
   within: { needs: WITHIN, excludes: 0 },
   contains: { needs: CONTAINS, excludes: 0 },
@@ -54,12 +54,18 @@ const DEFINITIONS = {
 /** Every relation but `disjoint`, which is answered as the complement of `intersects`. */
 export type Contact = keyof typeof DEFINITIONS;
 
+export type Definition = (typeof DEFINITIONS)[Contact];
+
 /** Judges the boxes bounded by `ranges[at...]`. It only compares, so rounding cannot make it wrong. */
-export function judge(relation: Contact, ranges: Float64Array, at: number, window: Box): Verdict {
+export function judge(
+  { needs, excludes }: Definition,
+  ranges: Float64Array,
+  at: number,
+  window: Box,
+): Verdict {
   const facts =
     axisFacts(ranges, at, window.xmin, window.xmax) & axisFacts(ranges, at + 4, window.ymin, window.ymax);
   if (!(facts & MEETS)) return Verdict.none;
-  const { needs, excludes } = DEFINITIONS[relation];
   const ofAll = facts >> ALL;
   if ((facts & needs) !== needs || ofAll & excludes) return Verdict.none;
   return (ofAll & needs) === needs && !(facts & excludes) ? Verdict.full : Verdict.partial;

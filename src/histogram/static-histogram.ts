@@ -4,7 +4,7 @@ import { bucketShare } from './bucket-share.js';
 import type { ByteReader } from './bytes.js';
 import { answer, type Estimate, type Tally } from './estimate.js';
 import { emptyRanges, includeRanges, RANGES } from './ranges.js';
-import { type Contact, judge, Verdict } from './relation.js';
+import { type Contact, DEFINITIONS, judge, Verdict } from './relation.js';
 
 const FANOUT = 4;
 
@@ -63,9 +63,10 @@ export class StaticHistogram {
 
   private search(depth: number, first: number, relation: Contact, window: Box, tally: Tally): void {
     const { counts, ranges } = this.levels[depth];
+    const definition = DEFINITIONS[relation];
     const end = Math.min(first + FANOUT, counts.length);
     for (let i = first; i < end; i++) {
-      const verdict = judge(relation, ranges, i * RANGES, window);
+      const verdict = judge(definition, ranges, i * RANGES, window);
       if (verdict === Verdict.none) continue;
       if (verdict === Verdict.full) {
         tally.estimate += counts[i];
