@@ -13,7 +13,7 @@ export async function buildCost(report: Report): Promise<void> {
   const places = cities();
   const table = [];
   for (const kind of ['static', 'moving'] as const) {
-    for (const rows of report.quick ? [200_000] : [250_000, 1_000_000, 4_000_000, 16_000_000]) {
+    for (const rows of report.quick ? [200_000] : [250_000, 1_000_000, 4_000_000, 10_000_000]) {
       globalThis.gc?.();
       const before = heldBytes();
       let peak = before;

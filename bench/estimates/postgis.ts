@@ -18,7 +18,7 @@ export async function loadShapes(client: pg.Client, rows: Float64Array): Promise
   await client.query('VACUUM ANALYZE shapes');
 }
 
-export function shapesIn(relation: Measured, { xmin, ymin, xmax, ymax }: Box): string {
+function shapesIn(relation: Measured, { xmin, ymin, xmax, ymax }: Box): string {
   const operator = relation === 'within' ? '@' : '&&';
   return `shapes WHERE geom ${operator} ST_MakeEnvelope(${xmin}, ${ymin}, ${xmax}, ${ymax})`;
 }
@@ -31,7 +31,11 @@ export async function plannerRows(client: pg.Client, relation: Measured, window:
 /** The size of the statistics that ANALYZE keeps for the planner's two-dimensional estimates. */
 export async function statisticsBytes(client: pg.Client): Promise<number> {
   const { rows } = await client.query(
-    `SELECT 4 * cardinality(stanumbers1) AS bytes FROM pg_statistic WHERE starelid = 'shapes'::regclass`,
+    `SELECT 4 * cardinality(numbers) AS bytes
+     FROM pg_statistic,
+          LATERAL (VALUES (stakind1, stanumbers1), (stakind2, stanumbers2), (stakind3, stanumbers3),
+                          (stakind4, stanumbers4), (stakind5, stanumbers5)) AS slot (kind, numbers)
+     WHERE starelid = 'shapes'::regclass AND kind = 103 -- STATISTIC_KIND_2D`,
   );
   return rows[0].bytes;
 }

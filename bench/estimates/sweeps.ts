@@ -56,6 +56,7 @@ export async function sweeps(report: Report): Promise<void> {
     splits: 6,
   }));
   await sweep('estimates-splits', 'Splits', [1, 2, 3, 4, 5, 6], (splits) => ({ sample: 588, splits }));
+  await sweep('estimates-splits-all', 'Splits, all rows', [1, 2, 3, 4, 5, 6], (splits) => ({ splits }));
 
   const table: (string | number)[][] = [];
   const compare = async (labels: string[], error: typeof errorOf, sample: number) => {
