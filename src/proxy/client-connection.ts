@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { type SecureContext, TLSSocket } from 'node:tls';
 import type { Interpreter } from '../engine/contract.js';
-import type { Log } from '../engine/engine.js';
+import type { Log } from '../engine/log.js';
 import { fatalResponse } from '../engine/session/postgres-error.js';
 import { hangUp, Session } from '../engine/session/session.js';
 import { MosaicError, SqlState } from '../error.js';
@@ -39,6 +39,7 @@ export class ClientConnection {
   readonly #refusal = new AbortController();
   #client: PacketReader;
   #declinedTls = false;
+  #replicating = false;
 
   constructor(socket: Socket, host: Host) {
     this.#host = host;
@@ -51,7 +52,7 @@ export class ClientConnection {
   /** Ends the connection, after the running statement if it has one. */
   endWhenIdle(farewell: MosaicError): void {
     if (this.session) this.session.endWhenIdle(farewell);
-    else this.#refuse(farewell);
+    else this.#refuse(this.#replicating ? undefined : farewell);
   }
 
   async #logIn(): Promise<void> {
@@ -130,8 +131,9 @@ export class ClientConnection {
       this.session = new Session(near, far, { interpreter, database, maxMessageBytes, log });
       return;
     }
+    this.#replicating = true;
     near.pipe(far).pipe(near);
-    far.once('close', () => hangUp(near));
+    far.once('close', () => this.#refuse());
   }
 
   #refuse(error?: MosaicError): void {

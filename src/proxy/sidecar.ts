@@ -41,6 +41,8 @@ export async function startSidecar(options: SidecarOptions = {}): Promise<Sideca
   const database = await Database.locate(options.database);
   const engine = new Engine({ connection: database.config, memory, log });
   const server = createServer({ noDelay: true, keepAlive: true });
+  // Beyond this, sockets are dropped without a word, lest those that never log in use up our files.
+  server.maxConnections = 2 * maxConnections + 100;
   try {
     await engine.start();
     await once(server.listen(port, host), 'listening');
@@ -79,6 +81,7 @@ export async function startSidecar(options: SidecarOptions = {}): Promise<Sideca
     socket.once('close', () => admitted.delete(connection));
     await connection.closed;
     connections.delete(connection);
+    admitted.delete(connection);
   });
 
   let closing: Promise<void> | undefined;

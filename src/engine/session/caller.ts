@@ -61,7 +61,7 @@ export class StatementCaller implements Caller {
   readonly #client: Outbox;
   readonly #began = performance.now();
   readonly #pending = new Set<Promise<unknown>>();
-  readonly #openPortals = new Set<string>();
+  readonly #cleanUps: (() => void)[] = [];
   /** Made on demand: most statements finish without anyone asking for a signal. */
   #controller?: AbortController;
   #reason?: MosaicError;
@@ -117,7 +117,12 @@ export class StatementCaller implements Caller {
     };
 
     let next = fetch(FIRST_BATCH_ROWS, this.#open(portal, sql, parameters, BINARY_FORMAT));
-    this.#openPortals.add(portal);
+    let isOpen = true;
+    const closePortal = () => {
+      if (isOpen) this.#upstream.post(close(Target.Portal, portal));
+      isOpen = false;
+    };
+    this.onRelease(closePortal);
     try {
       for (let more = true; more; ) {
         const { batch, fetched } = next;
@@ -128,7 +133,7 @@ export class StatementCaller implements Caller {
         if (batch.rows.length > 0) yield batch.rows;
       }
     } finally {
-      this.#closePortal(portal);
+      closePortal();
     }
   }
 
@@ -192,11 +197,16 @@ export class StatementCaller implements Caller {
     if (this.#upstream.failure) throw this.#upstream.failure;
   }
 
+  onRelease(cleanUp: () => void): void {
+    if (this.#released) cleanUp();
+    else this.#cleanUps.push(cleanUp);
+  }
+
   /** Takes the connection back. Work that outlives its statement can no longer reach it. */
   release(): void {
     clearTimeout(this.#timer);
-    for (const portal of this.#openPortals) this.#closePortal(portal);
     this.#released = true;
+    for (const cleanUp of this.#cleanUps) cleanUp();
   }
 
   #throwIfAborted(): void {
@@ -208,11 +218,6 @@ export class StatementCaller implements Caller {
   #open(portal: string, sql: Sql | string, { types, formats, values }: Parameters, format: number): Buffer[] {
     const bound = bind({ portal, statement: HIDDEN, formats, values, resultFormats: [format] });
     return this.#upstream.withHiddenStatement(textOf(sql), types, bound);
-  }
-
-  #closePortal(portal: string): void {
-    if (!this.#openPortals.delete(portal)) return;
-    this.#upstream.post(close(Target.Portal, portal));
   }
 
   #run(messages: Buffer[], sql: Sql | string, receive?: (frame: Buffer) => void): Promise<void> {

@@ -1,8 +1,8 @@
 import type { Writable } from 'node:stream';
 import { MosaicError, SqlState } from '../../error.js';
 import { Outbox } from '../../postgres/wire/outbox.js';
-import type { Execution, Interpreter, ScriptStatement } from '../contract.js';
-import type { Log } from '../engine.js';
+import type { Interpreter, ScriptStatement } from '../contract.js';
+import type { Log } from '../log.js';
 import { StatementCaller } from './caller.js';
 import { errorResponse } from './postgres-error.js';
 import { Upstream } from './upstream.js';
@@ -79,12 +79,12 @@ export class Conversation {
     this.#caller?.abort(reason);
   }
 
-  /** Set from `interrupt` until `endMessage`. */
   get interruption(): MosaicError | undefined {
     return this.#interruption;
   }
 
-  endMessage(): void {
+  /** Call when a message's turn comes. A cancel request before that was meant for those ahead of it. */
+  beginMessage(): void {
     this.#interruption = undefined;
   }
 
@@ -101,10 +101,6 @@ export class Conversation {
     const { message, stack } = error instanceof Error ? error : new Error(String(error));
     this.#options.log?.('error', 'internal error', { error: stack });
     return new MosaicError(SqlState.internalError, `pg-mosaic failed: ${message}`);
-  }
-
-  onCommit({ afterCommit }: Execution, { deadline }: StatementCaller): void {
-    if (afterCommit) this.upstream.state.commitHooks.push({ run: afterCommit, deadline });
   }
 
   /** Call after a Sync or Query has been answered. False if the client has been sent an error. */

@@ -26,6 +26,14 @@ interface Binding {
   readonly bind: messages.Bind;
 }
 
+/** The messages for a portal that came right behind its Bind. */
+interface Sequel {
+  readonly describe?: Buffer;
+  readonly execute?: Buffer;
+  /** Whether the Bind itself was answered earlier. */
+  readonly rebinds?: boolean;
+}
+
 /** A command's portal whose Execute has not come yet, or may come again. */
 type Portal = { readonly deferred: Binding } | { readonly execution: Execution };
 
@@ -111,7 +119,7 @@ export class ExtendedQuery {
     const { upstream } = this.#conversation;
     await this.#forgetDeallocated();
     const statement = this.#statements.get(messages.readNames(frame).statement);
-    if (!statement) return this.pass(frame);
+    if (!statement || upstream.state.aborted) return this.pass(frame);
     const bind = messages.readBind(frame);
     const required = statement.description.parameterTypes.length;
     if (bind.values.length !== required) {
@@ -135,16 +143,17 @@ export class ExtendedQuery {
   }
 
   async execute(frame: Buffer): Promise<void> {
-    const { upstream } = this.#conversation;
-    const portal = this.#portals.get(messages.readNames(frame).portal);
-    if (!portal) return upstream.forward(frame);
+    const conversation = this.#conversation;
+    const { upstream } = conversation;
+    const { portal: name = '' } = messages.readNames(frame);
+    const portal = this.#portals.get(name);
+    if (!portal || upstream.state.aborted) return upstream.forward(frame);
     if ('execution' in portal) {
-      const { execution } = portal;
-      // In a failed transaction or after COMMIT, the portal is for PostgreSQL to refuse.
-      return this.#conversation.lend((caller) => this.#deliver(caller, execution, frame));
+      return conversation.lend((caller) =>
+        this.#deliver(name, new Result(conversation, caller, portal.execution), frame),
+      );
     }
     // The portal may have gone with its transaction, and then nothing must be done.
-    const { portal: name } = portal.deferred.bind;
     const replace = [messages.describe(Target.Portal, name), messages.close(Target.Portal, name)];
     await upstream.request(replace, { takes: EVERY_REPLY });
     await this.#run(portal.deferred, { execute: frame, rebinds: true });
@@ -173,72 +182,58 @@ export class ExtendedQuery {
     });
   }
 
-  async #run(
-    binding: Binding,
-    { describe, execute, rebinds }: { describe?: Buffer; execute?: Buffer; rebinds?: boolean },
-  ): Promise<void> {
+  /** Executes the command, and binds the client's portal to the statement that comes of it. */
+  async #run({ statement, bind }: Binding, { describe, execute, rebinds = false }: Sequel): Promise<void> {
     const conversation = this.#conversation;
     const { upstream } = conversation;
-    const { statement, bind } = binding;
-    const runsToEnd = execute !== undefined && messages.fetchesAll(execute);
     const endsTransaction = execute !== undefined && isSync(await this.#inbox.peek());
+    const runsToEnd = execute !== undefined && messages.fetchesAll(execute);
     const request = {
       parameters: { types: statement.description.parameterTypes, formats: bind.formats, values: bind.values },
       acceptsRows: runsToEnd && bind.resultFormats.every((format) => format === TEXT_FORMAT),
       prepared: statement.sql,
     };
     const isFresh = statement.epoch === upstream.state.epoch;
-    let result: Result | undefined;
+    if (!isFresh && !rebinds) await this.#revalidate(statement, bind.statement);
 
-    const work = async (caller: StatementCaller) => {
+    await conversation.lend(async (caller) => {
       caller.endsTransaction = endsTransaction;
-      if (!isFresh && !rebinds) {
-        // Fails if the statement is gone or its result type has changed. It travels with what follows.
-        const revalidate = messages.describe(Target.Statement, bind.statement);
-        upstream.send([revalidate], { sql: statement.sql, takes: EVERY_REPLY });
-        if (statement.command.hasEffects) await upstream.idle();
-        await caller.settle();
-      }
-      const execution = await caller.wait(() => statement.command.execute(caller, request));
-      result = new Result(conversation, execution);
-      await result.prefetch(caller);
+      const result = await Result.of(conversation, caller, statement.command, request);
+      const { execution } = result;
       const { sql, parameters = request.parameters } = execution;
-      const isSubstitute = rebinds || execution.parameters !== undefined || sql.text !== statement.sql.text;
-      if (isSubstitute && !isFresh) await checkResultType(caller, statement, sql, parameters.types);
+      const substitutes = rebinds || execution.parameters !== undefined || sql.text !== statement.sql.text;
+      if (substitutes && !isFresh) await checkResultType(caller, statement, sql, parameters.types);
 
       const bound = messages.bind({
         ...bind,
         ...parameters,
-        statement: isSubstitute ? HIDDEN : bind.statement,
+        statement: substitutes ? HIDDEN : bind.statement,
       });
       upstream.state.clientSent(Frontend.Bind);
-      upstream.send(
-        isSubstitute ? upstream.withHiddenStatement(sql.text, parameters.types, bound) : [bound],
-        {
-          sql,
-          takes: (type) => isParseOrClose(type) || (rebinds === true && type === Backend.BindComplete),
-        },
-      );
+      upstream.send(substitutes ? upstream.withHiddenStatement(sql.text, parameters.types, bound) : [bound], {
+        sql,
+        takes: (type) => isParseOrClose(type) || (rebinds && type === Backend.BindComplete),
+      });
       if (describe) upstream.forward(describe);
-      if (runsToEnd) this.#portals.delete(bind.portal);
+      if (execute) await this.#deliver(bind.portal, result, execute);
       else this.#portals.set(bind.portal, { execution });
-      if (execute) await this.#deliver(caller, execution, execute, result);
-    };
-    try {
-      await conversation.lend(work, rebinds ? 1 : 0);
-    } finally {
-      result?.abandon();
-    }
+    }, Number(rebinds));
   }
 
-  #deliver(
-    caller: StatementCaller,
-    execution: Execution,
-    execute: Buffer,
-    result = new Result(this.#conversation, execution),
-  ): Promise<void> {
-    this.#conversation.onCommit(execution, caller);
-    return result.deliver(caller, execute, (completion) => this.#conversation.client.write(completion));
+  /** Fails if the statement is gone or its result type has changed. Only effects need to wait for that. */
+  async #revalidate({ command, sql }: Statement, name: string): Promise<void> {
+    const { upstream } = this.#conversation;
+    const check = [messages.describe(Target.Statement, name)];
+    const handling = { sql, takes: EVERY_REPLY };
+    if (command.hasEffects) await upstream.request(check, handling);
+    else upstream.send(check, handling);
+  }
+
+  #deliver(portal: string, result: Result, execute: Buffer): Promise<void> {
+    const { sql, tag } = result.execution;
+    if (messages.fetchesAll(execute)) this.#portals.delete(portal);
+    else this.#portals.set(portal, { execution: { sql, tag } });
+    return result.deliver(execute, (completion) => this.#conversation.client.write(completion));
   }
 
   /** After DEALLOCATE, a name may be free, or stand for a statement that PREPARE has made. */

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { commandComplete, readCommandTag } from '../../postgres/wire/backend-messages.js';
 import { Backend } from '../../postgres/wire/protocol.js';
-import type { Execution, RowChunk } from '../contract.js';
+import type { Command, Execution, ExecutionRequest, RowChunk } from '../contract.js';
 import type { StatementCaller } from './caller.js';
 import type { Conversation } from './conversation.js';
 
@@ -14,57 +14,68 @@ export function isCompletion(type: number): boolean {
 
 /** Gives the client the result of an `Execution`: PostgreSQL's own, or the engine's rows in its place. */
 export class Result {
+  readonly execution: Execution;
   readonly #conversation: Conversation;
-  readonly #execution: Execution;
+  readonly #caller: StatementCaller;
   readonly #ready: RowChunk[] = [];
   /** The rows that have not been made yet. */
   #rest?: Iterator<RowChunk> | AsyncIterator<RowChunk>;
   #count = 0;
 
-  constructor(conversation: Conversation, execution: Execution) {
+  constructor(conversation: Conversation, caller: StatementCaller, execution: Execution) {
+    this.execution = execution;
     this.#conversation = conversation;
-    this.#execution = execution;
+    this.#caller = caller;
     const { rows } = execution;
-    this.#rest =
-      rows && (Symbol.asyncIterator in rows ? rows[Symbol.asyncIterator]() : rows[Symbol.iterator]());
+    if (!rows) return;
+    this.#rest = Symbol.asyncIterator in rows ? rows[Symbol.asyncIterator]() : rows[Symbol.iterator]();
+    caller.onRelease(() => this.#abandon());
   }
 
-  /** Call before the statement is sent. */
-  async prefetch(caller: StatementCaller): Promise<void> {
-    for (let bytes = 0; this.#rest && bytes < READY_BYTES; ) {
-      const chunk = await this.#next(caller);
+  /** Executes a command, up to the point where its statement can be sent. */
+  static async of(
+    conversation: Conversation,
+    caller: StatementCaller,
+    command: Command,
+    request: ExecutionRequest,
+  ): Promise<Result> {
+    // Made inside the wait, so that rows which come after a cancel are still abandoned.
+    const result = await caller.wait(
+      async () => new Result(conversation, caller, await command.execute(caller, request)),
+    );
+    for (let bytes = 0; result.#rest && bytes < READY_BYTES; ) {
+      const chunk = await result.#next();
       if (!chunk) break;
-      this.#ready.push(chunk);
+      result.#ready.push(chunk);
       bytes += chunk.messages.length;
     }
     await caller.settle();
+    return result;
   }
 
   /**
    * Sends the Execute message; `complete` gets the CommandComplete. Returns when the session may send
    * what follows, which is at once unless the transaction must stay open for rows that could yet fail.
    */
-  async deliver(
-    caller: StatementCaller,
-    execute: Buffer,
-    complete: (message: Buffer) => void,
-  ): Promise<void> {
+  async deliver(execute: Buffer, complete: (message: Buffer) => void): Promise<void> {
     const { upstream } = this.#conversation;
-    const handling = { sql: this.#execution.sql, takes: isCompletion };
+    const { sql, afterCommit } = this.execution;
+    const caller = this.#caller;
+    if (afterCommit) upstream.state.commitHooks.push({ run: afterCommit, deadline: caller.deadline });
     const finish = (completion: Buffer) => {
       for (const chunk of this.#ready.splice(0)) this.#write(chunk);
       complete(this.#retag(completion));
     };
     if (!this.#rest) {
-      upstream.forward(execute, { ...handling, receive: finish });
+      upstream.forward(execute, { sql, takes: isCompletion, receive: finish });
       return;
     }
 
-    let completion = commandComplete('');
-    upstream.forward(execute, { ...handling, receive: (frame) => (completion = frame) });
+    let completion!: Buffer;
+    upstream.forward(execute, { sql, takes: isCompletion, receive: (frame) => (completion = frame) });
     await upstream.idle();
     await caller.settle();
-    for (let chunk = this.#ready.shift(); chunk; chunk = this.#ready.shift() ?? (await this.#next(caller))) {
+    for (let chunk = this.#ready.shift(); chunk; chunk = this.#ready.shift() ?? (await this.#next())) {
       this.#write(chunk);
       await setImmediate();
       await caller.wait(() => this.#conversation.clientDrained());
@@ -74,15 +85,14 @@ export class Result {
   }
 
   /** Lets the engine free what it holds for rows that will not be sent. */
-  abandon(): void {
+  #abandon(): void {
     const rest = this.#rest;
-    this.#rest = undefined;
     // Not awaited: a generator that is still working on a chunk returns only after that.
     if (rest) (async () => rest.return?.())().catch((error) => this.#conversation.explain(error));
   }
 
-  async #next(caller: StatementCaller): Promise<RowChunk | undefined> {
-    const step = await caller.wait(() => this.#rest?.next());
+  async #next(): Promise<RowChunk | undefined> {
+    const step = await this.#caller.wait(() => this.#rest?.next());
     if (step && !step.done) return step.value;
     this.#rest = undefined;
     return undefined;
@@ -94,7 +104,7 @@ export class Result {
   }
 
   #retag(completion: Buffer): Buffer {
-    const { tag, rows } = this.#execution;
+    const { tag, rows } = this.execution;
     if (tag !== undefined) return commandComplete(tag);
     return rows
       ? commandComplete(readCommandTag(completion).replace(/\d+$/, String(this.#count)))

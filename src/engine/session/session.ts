@@ -159,7 +159,6 @@ export class Session {
     } catch (error) {
       await this.#conversation.fail(error);
     }
-    this.#conversation.endMessage();
     this.#busy = false;
     this.#pump();
     if (this.#farewell) this.endWhenIdle(this.#farewell);
@@ -172,6 +171,7 @@ export class Session {
     await upstream.idle();
     // In either state, PostgreSQL will not run the message.
     if (upstream.failure || upstream.copyingIn) return upstream.forward(frame);
+    this.#conversation.beginMessage();
     this.#extended.forgetEndedPortals();
     switch (type) {
       case Frontend.Query:

@@ -84,25 +84,20 @@ export class SimpleQuery {
   async #runCommand(command: Command): Promise<boolean> {
     const conversation = this.#conversation;
     const { upstream } = conversation;
-    let result: Result | undefined;
     try {
       await conversation.lend(async (caller) => {
         caller.endsTransaction = true;
         const request = { parameters: NO_PARAMETERS, acceptsRows: true };
-        const execution = await caller.wait(() => command.execute(caller, request));
-        result = new Result(conversation, execution);
-        await result.prefetch(caller);
+        const result = await Result.of(conversation, caller, command, request);
 
         // Not sent as a Query: from PostgreSQL 18 on, only Sync ends the transaction of a hidden statement.
-        const { sql, parameters = NO_PARAMETERS } = execution;
+        const { sql, parameters = NO_PARAMETERS } = result.execution;
         const bound = bind({ ...parameters, portal: '', statement: HIDDEN, resultFormats: [] });
         const opening = upstream.withHiddenStatement(sql.text, parameters.types, bound);
         upstream.send([...opening, DESCRIBE_PORTAL], { sql, takes: isBookkeeping });
-        conversation.onCommit(execution, caller);
-        await result.deliver(caller, EXECUTE_PORTAL, (completion) => (this.#completion = completion));
+        await result.deliver(EXECUTE_PORTAL, (completion) => (this.#completion = completion));
       });
     } catch (error) {
-      result?.abandon();
       return this.#fail(error);
     }
     upstream.post(CLOSE_PORTAL);
