@@ -5,6 +5,7 @@ import { Report } from './support/report.js';
 
 /** Each suite exports `run(report)`. */
 const suites: Record<string, () => Promise<{ run(report: Report): Promise<void> }>> = {
+  proxy: () => import('./proxy.js'),
   estimates: () => import('./estimates/suite.js'),
   // name: () => import('./name.js'),
 };
