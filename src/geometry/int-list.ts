@@ -5,12 +5,20 @@ export class IntList {
   length = 0;
 
   push(value: number): void {
-    if (this.length === this.items.length) {
-      const larger = new Int32Array(2 * this.length);
+    const at = this.extend(1);
+    this.items[at] = value;
+  }
+
+  /** Adds up to 64 items for the caller to set, and returns the position of the first. */
+  extend(count: number): number {
+    const at = this.length;
+    this.length += count;
+    if (this.length > this.items.length) {
+      const larger = new Int32Array(2 * this.items.length);
       larger.set(this.items);
       this.items = larger;
     }
-    this.items[this.length++] = value;
+    return at;
   }
 
   view(): Int32Array {

@@ -40,7 +40,7 @@ const SEARCHES = 4;
 const DEPTH = 5;
 const PIECE = 6;
 
-const FEW_EDGES = 16;
+const FEW_EDGES = 24;
 /** Halving cannot separate edges that share a vertex. */
 const MAX_DEPTH = 40;
 
@@ -51,7 +51,7 @@ const MIXED = OUTSIDE | INSIDE;
 
 /** The pieces of any number of shapes that lie in `words`. A shape goes by its first piece. */
 export class Pieces {
-  readonly words: Float64Array;
+  words: Float64Array;
   readonly chains = new IntList();
   /** xmin, ymin, xmax and ymax of each piece. */
   boxes = new Float64Array(256);
@@ -245,12 +245,13 @@ export class Pieces {
   }
 
   #addChain(from: number, to: number, part: number, polygon: number): void {
-    const { chains } = this;
-    chains.push(from);
-    chains.push(to);
-    chains.push(part);
-    chains.push(polygon);
-    chains.push(0);
+    const at = this.chains.extend(CHAIN);
+    const { items } = this.chains;
+    items[at + FROM] = from;
+    items[at + TO] = to;
+    items[at + PART] = part;
+    items[at + POLYGON] = polygon;
+    items[at + CORNER] = 0;
   }
 
   #addPiece(
@@ -267,7 +268,13 @@ export class Pieces {
       edges += (items[chain + TO] - items[chain + FROM]) >> 1;
     }
     const piece = this.count;
-    for (const field of [firstChain, endChain, edges, 0, 0, depth]) this.#pieces.push(field);
+    const at = this.#pieces.extend(PIECE);
+    const fields = this.#pieces.items;
+    fields[at + FIRST_CHAIN] = firstChain;
+    fields[at + END_CHAIN] = endChain;
+    fields[at + EDGES] = edges;
+    fields[at + HALVES] = fields[at + SEARCHES] = 0;
+    fields[at + DEPTH] = depth;
     if (4 * piece === this.boxes.length) {
       const larger = new Float64Array(8 * piece);
       larger.set(this.boxes);

@@ -22,6 +22,8 @@ export class Inputs implements Workspace {
   /** Each side's rows in the buffer, and in the file. */
   readonly held = [new IntList(), new IntList()] as const;
   readonly spilled = [new Run(), new Run()] as const;
+  /** How many rows each side has had. */
+  readonly counts = [0, 0];
   readonly #predicate: Predicate;
   readonly #distance: number;
   #totalSize = 0;
@@ -34,13 +36,9 @@ export class Inputs implements Workspace {
     this.#distance = Math.min(distance, 4 * MAX_COORDINATE);
   }
 
-  count(side: Side): number {
-    return this.held[side].length + this.spilled[side].rows;
-  }
-
   /** The mean of the shapes' width plus height. */
   get meanSize(): number {
-    return this.#totalSize / (this.count(LEFT) + this.count(RIGHT));
+    return this.#totalSize / (this.counts[LEFT] + this.counts[RIGHT]);
   }
 
   /** The id is `idLength` bytes of `id` from `idStart`, or NULL if that is -1. An empty shape is dropped. */
@@ -54,6 +52,7 @@ export class Inputs implements Workspace {
     const { words, bytes } = this.buffer;
     const row = this.buffer.allocate(shapeWords, idLength);
     this.held[side].push(row);
+    this.counts[side]++;
     this.#totalSize += shape.xmax - shape.xmin + (shape.ymax - shape.ymin);
     this.#writeBox(side, shape, row);
     const start = row + ROW_HEADER;
@@ -65,6 +64,12 @@ export class Inputs implements Workspace {
       words.set(shape.words.subarray(0, shape.end), start + 1);
     }
     for (let i = 0, to = 8 * (start + shapeWords); i < idLength; i++) bytes[to + i] = id[idStart + i];
+  }
+
+  /** Drops the held rows of the side that came second. */
+  forget(side: Side): void {
+    this.buffer.used = this.held[side].items[0];
+    this.held[side].length = 0;
   }
 
   spill(): void {

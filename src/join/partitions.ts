@@ -3,9 +3,10 @@ import { type Box, boxAt } from '../geometry/box.js';
 import { IntList } from '../geometry/int-list.js';
 import { Run, type Workspace } from './run.js';
 
-const SAMPLE_SIZE = 1024;
-/** At most 2^6 partitions are made in one pass. Those that are still too large are cut again. */
-const MAX_CUTS_DEEP = 6;
+const SAMPLES_PER_BUFFER = 48;
+const MAX_SAMPLES = 1024;
+/** In one pass. Those that are still too large are cut again. */
+export const MAX_PARTITIONS = 64;
 
 /** Boxes drawn at even steps through a run's bytes, so that each stands for the same amount of memory. */
 export interface Sampled extends Box {
@@ -17,15 +18,17 @@ export interface Sampled extends Box {
 
 export function sampleOf(space: Workspace, run: Run): Sampled[] {
   const { buffer } = space;
-  const weight = run.words / SAMPLE_SIZE;
+  const weight = Math.max(run.words / MAX_SAMPLES, buffer.capacity / SAMPLES_PER_BUFFER);
   const sample: Sampled[] = [];
   let passed = 0;
   for (const rows of run.blocks(space)) {
     for (const row of rows) {
       const size = buffer.size(row);
       passed += size;
-      while ((sample.length + 0.5) * weight < passed)
-        sample.push({ ...boxAt(buffer.words, row), weight, size });
+      while ((sample.length + 0.5) * weight < passed) {
+        const { xmin, ymin, xmax, ymax } = boxAt(buffer.words, row);
+        sample.push({ xmin, ymin, xmax, ymax, weight, size });
+      }
     }
   }
   return sample;
@@ -80,7 +83,7 @@ export class Partitioning {
   #cut(boxes: readonly Sampled[], region: Box, depth: number): Cut {
     const weight = weightOf(boxes);
     // The margin covers the sample's error.
-    if (weight > 0.8 * this.#capacity && depth < MAX_CUTS_DEEP) {
+    if (weight > 0.8 * this.#capacity && 2 ** depth < MAX_PARTITIONS) {
       const [best] = [halve(boxes, 0), halve(boxes, 1)]
         .filter(({ heavier, total }) => heavier < 0.9 * weight && total < 1.5 * weight)
         .sort((a, b) => a.total - b.total || b.spread - a.spread);

@@ -20,8 +20,8 @@ export type Predicate = (typeof PREDICATES)[number];
 export class Refiner {
   /** The pairs that neither their boxes nor their pieces ruled out. */
   candidates = 0;
-  readonly #buffer: RowBuffer;
-  readonly #words: Float64Array;
+  #buffer: RowBuffer;
+  #words: Float64Array;
   readonly #pieces: Pieces;
   readonly #predicate: Predicate;
   readonly #distance: number;
@@ -36,15 +36,24 @@ export class Refiner {
     this.#distance = distance;
   }
 
+  get buffer(): RowBuffer {
+    return this.#buffer;
+  }
+
   get decomposed(): number {
     return this.#pieces.decomposed;
   }
 
+  /** Drops all pieces. Call it when rows that it has seen have moved, within the buffer or to a new one. */
+  restart(buffer: RowBuffer): void {
+    this.#buffer = buffer;
+    this.#words = this.#pieces.words = buffer.words;
+    this.#epoch += this.#pieces.count;
+    this.#pieces.clear();
+  }
+
   matches(left: number, right: number): boolean {
-    if (this.#pieces.isFull) {
-      this.#epoch += this.#pieces.count;
-      this.#pieces.clear();
-    }
+    if (this.#pieces.isFull) this.restart(this.#buffer);
     switch (this.#predicate) {
       case 'intersects':
         return this.#intersects(left, right);

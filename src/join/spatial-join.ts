@@ -1,6 +1,6 @@
 // One spatial join, from rows in to pairs out. It blocks, so it belongs in a worker thread.
 import { cheaperMethod } from './cost.js';
-import { Inputs, LEFT, RIGHT } from './inputs.js';
+import { Inputs, LEFT, RIGHT, type Side } from './inputs.js';
 import { PAGE, PageBuffer } from './page-buffer.js';
 import type { PageOrder } from './page-order.js';
 import { type Node, TreeBuilder } from './paged-tree.js';
@@ -57,19 +57,25 @@ const PIECES_SHARE = 1 / 8;
 const PAGES_SHARE = 1 / 8;
 const MIN_PIECES_BYTES = 2 ** 20;
 const MIN_PAGES = 8;
+const BLOCK_ROWS = 32_768;
 /** Offsets are 32-bit integers. */
 const MAX_MEMORY = 2 ** 32 - 2 ** 20;
 
 export class SpatialJoin {
-  /** Add the rows here, then call `run`. */
+  /** Add the rows here, then call `finish`. */
   readonly inputs: Inputs;
   readonly #options: JoinOptions;
   readonly #memory: number;
+  readonly #report: PairSink;
+  #refiner: Refiner | undefined;
+  #pairs = 0;
   #pageReads = 0;
 
-  constructor(options: JoinOptions) {
+  /** Each matching pair is reported once, as two rows that are in `inputs.buffer` during the call. */
+  constructor(options: JoinOptions, report: PairSink) {
     this.#options = options;
     this.#memory = Math.min(options.memory, MAX_MEMORY);
+    this.#report = report;
     const capacity = Math.floor((this.#memory * ROWS_SHARE) / 8);
     this.inputs = new Inputs(
       capacity,
@@ -79,36 +85,61 @@ export class SpatialJoin {
     );
   }
 
-  /** Reports each matching pair once, as two rows that are in `inputs.buffer` during the call. */
-  run(report: PairSink): JoinStatistics {
-    const { inputs } = this;
-    const { predicate, distance, decomposition = DECOMPOSITION } = this.#options;
-    const refiner = new Refiner(inputs.buffer, predicate, distance, {
-      size: Math.sqrt(decomposition.threshold) * inputs.meanSize,
-      patience: decomposition.patience,
-      bytes: Math.max(this.#memory * PIECES_SHARE, MIN_PIECES_BYTES),
-    });
-    let pairs = 0;
-    const refine: PairSink = (left, right) => {
-      if (!refiner.matches(left, right)) return;
-      pairs++;
-      report(left, right);
-    };
-    const method = inputs.file.length === 0 ? this.#joinInMemory(refine) : this.#joinSpilled(refine);
+  /**
+   * May be called while one side arrives, if the whole of the other came before it. When that one is in
+   * memory, the newcomers are joined with it in blocks and forgotten. The work then overlaps the transfer,
+   * and the second input never spills, however long it is.
+   */
+  advance(arriving: Side): void {
+    const { buffer, file, held } = this.inputs;
+    if (this.#options.method === 'tsvj' || file.length > 0 || held[arriving].length === 0) return;
+    const firstWords = held[arriving].items[0];
+    // Each block tiles the first side again, which a block several times as long makes up for.
+    const isDue =
+      held[arriving].length >= Math.max(BLOCK_ROWS, 2 * held[1 - arriving].length) ||
+      (buffer.used > 0.75 * buffer.capacity && firstWords < buffer.capacity / 2);
+    if (!isDue) return;
+    this.#joinInMemory(this.#refine());
+    this.inputs.forget(arriving);
+  }
+
+  finish(): JoinStatistics {
+    const { file, counts } = this.inputs;
+    const refine = this.#refine();
+    const method = file.length === 0 ? this.#joinInMemory(refine) : this.#joinSpilled(refine);
+    const { candidates, decomposed } = this.#refiner as Refiner;
     return {
       method,
-      leftRows: inputs.count(LEFT),
-      rightRows: inputs.count(RIGHT),
-      candidates: refiner.candidates,
-      pairs,
-      decomposed: refiner.decomposed,
-      spilledBytes: 8 * inputs.file.length,
+      leftRows: counts[LEFT],
+      rightRows: counts[RIGHT],
+      candidates,
+      pairs: this.#pairs,
+      decomposed,
+      spilledBytes: 8 * file.length,
       pageReads: this.#pageReads,
     };
   }
 
   close(): void {
     this.inputs.file.close();
+  }
+
+  /** The step from pairs of boxes to matching pairs. The threshold is set by the rows seen at the first call. */
+  #refine(): PairSink {
+    const { buffer, file, meanSize } = this.inputs;
+    const { predicate, distance, decomposition = DECOMPOSITION } = this.#options;
+    this.#refiner ??= new Refiner(buffer, predicate, distance, {
+      size: Math.sqrt(decomposition.threshold) * meanSize,
+      patience: decomposition.patience,
+      bytes: Math.max(this.#memory * PIECES_SHARE, MIN_PIECES_BYTES),
+    });
+    const refiner = this.#refiner;
+    if (refiner.buffer !== buffer || file.length > 0) refiner.restart(buffer);
+    return (left, right) => {
+      if (!refiner.matches(left, right)) return;
+      this.#pairs++;
+      this.#report(left, right);
+    };
   }
 
   #joinInMemory(refine: PairSink): JoinStatistics['method'] {
@@ -131,9 +162,12 @@ export class SpatialJoin {
     const { buffer, spilled } = inputs;
     inputs.spill();
     if (this.#options.method !== 'tsvj') {
-      const samples = spilled.map((run) => sampleOf(inputs, run));
+      const samples = [sampleOf(inputs, spilled[LEFT]), sampleOf(inputs, spilled[RIGHT])] as const;
       const partitioning = planPartitions(buffer.capacity, ...spilled, () => samples.flat());
-      if (this.#options.method === 'pbsm' || cheaperMethod() === 'pbsm') {
+      if (
+        this.#options.method === 'pbsm' ||
+        cheaperMethod(buffer.capacity, spilled, samples, partitioning) === 'pbsm'
+      ) {
         joinPartitions(inputs, ...spilled, partitioning, refine);
         return 'pbsm';
       }

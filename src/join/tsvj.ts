@@ -15,7 +15,7 @@ import {
   zOrder,
 } from './page-order.js';
 import { entriesIn, leavesIn, type Node, POINTER } from './paged-tree.js';
-import { type PairSink, sweep } from './sweep.js';
+import { type Boxes, type PairSink, sweep } from './sweep.js';
 
 const SAMPLED_ROWS = 4;
 
@@ -37,37 +37,54 @@ export function joinTrees(
   for (const { leaf } of queue) {
     const window = leavesIn(buffer, right, leaf);
     if (window.length === 0) continue;
+    // A copy, because reading the window may take the page's frame.
     const own = buffer.get(leaf.page).slice();
-    for (const other of window) {
-      const theirs = buffer.get(other.page);
-      const pairs: number[] = [];
-      sweep(entriesIn(own, other), entriesIn(theirs, leaf), (l, r) => {
-        pairs.push(own[l + POINTER], theirs[r + POINTER]);
-      });
-      for (let i = 0; i < pairs.length; i += 2) report(pairs[i], pairs[i + 1]);
-    }
+    for (const other of window)
+      joinLeaves(entriesIn(own, other), entriesIn(buffer.get(other.page), leaf), report);
   }
 }
 
+export function joinLeaves(left: Boxes, right: Boxes, report: PairSink): void {
+  const pairs: number[] = [];
+  sweep(left, right, (l, r) => pairs.push(left.words[l + POINTER], right.words[r + POINTER]));
+  for (let i = 0; i < pairs.length; i += 2) report(pairs[i], pairs[i + 1]);
+}
+
+/** A leaf's column, and the pages of its window. */
+interface Probe {
+  readonly u: number;
+  readonly pages: number[];
+}
+
 /**
- * The fewest strips for which a page is still in the buffer when the next row of its strip needs it.
- * In between, the join reads one row of the strip and those leaves' windows, which are measured on a few rows.
+ * How many strips to cut the grid into. A strip should be narrow enough for one row's windows to be still
+ * in the buffer when the next row needs them, but each cut makes the pages along it be read twice.
+ * Both effects are counted on a few pairs of neighbouring rows.
  */
 function chooseStrips(buffer: PageBuffer, right: Node, placed: readonly PlacedLeaf[], side: number): number {
-  const rows = Array.from({ length: SAMPLED_ROWS }, (_, i) =>
+  const probeRow = (row: number): Probe[] =>
+    placed
+      .filter(({ v }) => v === row)
+      .map(({ leaf, u }) => ({ u, pages: leavesIn(buffer, right, leaf).map(({ page }) => page) }));
+  const samples = Array.from({ length: SAMPLED_ROWS }, (_, i) =>
     Math.floor(((i + 0.5) * side) / SAMPLED_ROWS),
-  ).map((row) =>
-    placed.filter(({ v }) => v === row).map(({ leaf, u }) => ({ u, window: leavesIn(buffer, right, leaf) })),
   );
-  const fits = (row: (typeof rows)[number], strips: number) =>
-    Array.from({ length: strips }).every((_, strip) => {
-      const members = row.filter(({ u }) => stripOf(u, side, strips) === strip);
-      const windows = new Set(members.flatMap(({ window }) => window.map(({ page }) => page)));
-      // Each search also reads a path or two of the upper levels.
-      return members.length + windows.size + 2 * right.height + 2 <= buffer.capacity;
-    });
-  // Each strip reads its neighbours' edge pages again, so the narrowest worth having is two leaves wide.
-  let strips = 1;
-  while (2 * strips < side && !rows.every((row) => fits(row, strips))) strips += Math.ceil(strips / 8);
-  return strips;
+  const neighbours = samples.map((row) => [probeRow(row - 1), probeRow(row)]);
+  // Each search also reads a path or two of the upper levels.
+  const room = buffer.capacity - 2 * right.height - 2;
+
+  let best = { strips: 1, reads: Infinity };
+  for (let strips = 1; strips <= side; strips += Math.ceil(strips / 8)) {
+    let reads = 0;
+    for (let strip = 0; strip < strips; strip++) {
+      for (const rows of neighbours) {
+        const [before, after] = rows.map((row) => row.filter(({ u }) => stripOf(u, side, strips) === strip));
+        const [held, needed] = [before, after].map((row) => new Set(row.flatMap(({ pages }) => pages)));
+        if (after.length + Math.max(held.size, needed.size) > room) held.clear();
+        for (const page of needed) if (!held.has(page)) reads++;
+      }
+    }
+    if (reads < best.reads) best = { strips, reads };
+  }
+  return best.strips;
 }

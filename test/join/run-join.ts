@@ -4,42 +4,52 @@ import { join as joinPath } from 'node:path';
 import { ShapeDecoder } from '../../src/geometry/decode.js';
 import { LEFT, RIGHT } from '../../src/join/inputs.js';
 import { type JoinOptions, SpatialJoin } from '../../src/join/spatial-join.js';
+import type { PairSink } from '../../src/join/sweep.js';
 import { type Shape, wkb } from '../geometry/shapes.js';
 
-/** A join that has been given two lists of WKB values, with their positions as ids. */
-export function loadJoin(left: Buffer[], right: Buffer[], options: Partial<JoinOptions> = {}) {
-  const join = new SpatialJoin({
+type Options = Partial<JoinOptions> & {
+  /** How many rows of the right input to add before the join is no longer told to advance. */
+  advanceFor?: number;
+};
+
+/** Joins two lists of WKB values, and reports the positions of the matching pairs. */
+export function joinValues(left: Buffer[], right: Buffer[], options: Options, report: PairSink) {
+  const defaults = {
     predicate: 'intersects',
     distance: 0,
     method: 'auto',
     order: 'adaptive',
-    memory: 2 ** 28,
-    temporaryPath: joinPath(tmpdir(), randomUUID()),
-    ...options,
-  });
+    memory: 2 ** 26,
+  } as const;
+  const idOf = (row: number) => {
+    const { buffer } = join.inputs;
+    const at = 8 * buffer.shapeEnd(row);
+    return buffer.bytes[at] | (buffer.bytes[at + 1] << 8) | (buffer.bytes[at + 2] << 16);
+  };
+  const temporaryPath = joinPath(tmpdir(), randomUUID());
+  const join = new SpatialJoin({ ...defaults, temporaryPath, ...options }, (l, r) =>
+    report(idOf(l), idOf(r)),
+  );
   const decoder = new ShapeDecoder();
-  const id = Buffer.alloc(4);
-  for (const side of [LEFT, RIGHT] as const) {
-    for (const [position, value] of [left, right][side].entries()) {
-      decoder.decode('wkb', new DataView(value.buffer), value.byteOffset, value.byteOffset + value.length);
-      id.writeInt32LE(position);
-      join.inputs.add(side, decoder, id, 0, id.length);
-    }
-  }
-  return join;
-}
-
-/** The positions of the matching pairs, as sorted "left right" strings. */
-export function runJoin(left: Shape[], right: Shape[], options: Partial<JoinOptions> = {}) {
-  const join = loadJoin(left.map(wkb), right.map(wkb), options);
-  const { buffer } = join.inputs;
-  const ids = new DataView(buffer.words.buffer);
-  const id = (row: number) => ids.getInt32(8 * buffer.shapeEnd(row), true);
-  const pairs: string[] = [];
+  const id = Buffer.alloc(3);
   try {
-    const statistics = join.run((l, r) => pairs.push(`${id(l)} ${id(r)}`));
-    return { pairs: pairs.sort(), statistics };
+    for (const side of [LEFT, RIGHT] as const) {
+      for (const [position, value] of [left, right][side].entries()) {
+        decoder.decode('wkb', new DataView(value.buffer), value.byteOffset, value.byteOffset + value.length);
+        id.writeUIntLE(position, 0, id.length);
+        join.inputs.add(side, decoder, id, 0, id.length);
+        if (side === RIGHT && position < (options.advanceFor ?? 0)) join.advance(side);
+      }
+    }
+    return join.finish();
   } finally {
     join.close();
   }
+}
+
+/** The positions of the matching pairs, as sorted "left right" strings. */
+export function runJoin(left: Shape[], right: Shape[], options: Options = {}) {
+  const pairs: string[] = [];
+  const statistics = joinValues(left.map(wkb), right.map(wkb), options, (l, r) => pairs.push(`${l} ${r}`));
+  return { pairs: pairs.sort(), statistics };
 }

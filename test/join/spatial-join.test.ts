@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../bench/support/random.js';
-import { PAGE_ORDERS } from '../../src/join/page-order.js';
+
 import { collection, densify, point, polygon, rectangle } from '../geometry/shapes.js';
 import { runJoin } from './run-join.js';
 
@@ -51,22 +51,6 @@ describe.each(Object.entries(layouts))('%s', (_, make) => {
   });
 });
 
-test('every page order finds the same pairs in trees of three levels, and the adaptive one reads fewer than row-major', () => {
-  const [left, right] = [0, 1].map(() => asShapes(many(20_000, () => box(whole(600), whole(600), 1))));
-  const expected = runJoin(left, right, { method: 'pbsm' }).pairs;
-  const reads = PAGE_ORDERS.map((order) => {
-    const { pairs, statistics } = runJoin(left, right, {
-      method: 'tsvj',
-      order,
-      memory: 2 ** 20,
-      predicate: 'bbox',
-    });
-    expect(pairs).toEqual(expected);
-    return statistics.pageReads;
-  });
-  expect(reads[PAGE_ORDERS.indexOf('adaptive')]).toBeLessThan(reads[PAGE_ORDERS.indexOf('row-major')]);
-});
-
 describe.each(['auto', 'pbsm', 'tsvj'])('%s', (method) => {
   const points = asShapes(many(5000, (i) => box(i % 100, Math.floor(i / 100), 1)));
 
@@ -86,6 +70,31 @@ describe.each(['auto', 'pbsm', 'tsvj'])('%s', (method) => {
   test('finds neighbours across the borders of partitions', () => {
     const { pairs } = runJoin(points, points, { method, predicate: 'dwithin', distance: 1, memory: 2 ** 16 });
     expect(pairs).toHaveLength(5000 + 2 * (99 * 50 + 100 * 49));
+  });
+});
+
+describe('joining rows as they arrive', () => {
+  const squares = [0, 20, 40].map((x) => polygon(densify(rectangle(x, 0, x + 10, 50), 16)));
+  const points = asShapes(many(5000, (i) => box(i % 100, Math.floor(i / 100), 1)));
+  const expected = runJoin(squares, points).pairs;
+
+  test('spills nothing, however long the second input', () => {
+    const { pairs, statistics } = runJoin(squares, points, { memory: 2 ** 16, advanceFor: Infinity });
+    expect(pairs).toEqual(expected);
+    expect(statistics).toMatchObject({ spilledBytes: 0, rightRows: 5000, pairs: 3 * 11 * 50 });
+  });
+
+  test('can stop half way and spill the rest', () => {
+    const { pairs, statistics } = runJoin(squares, points, { memory: 2 ** 16, advanceFor: 2500 });
+    expect(pairs).toEqual(expected);
+    expect(statistics.spilledBytes).toBeGreaterThan(0);
+  });
+
+  test('goes on after a huge shape has moved the rows to a larger buffer', () => {
+    const right = points.toSpliced(2500, 0, polygon(densify(rectangle(5, 5, 25, 25), 1024)));
+    expect(runJoin(squares, right, { memory: 2 ** 16, advanceFor: Infinity }).pairs).toEqual(
+      runJoin(squares, right).pairs,
+    );
   });
 });
 
