@@ -2,13 +2,16 @@
 // its slot, and then one number for each measure.
 
 import * as batch from './batch.js';
-import { countRows, firstRow, type PackedTree } from './packed-tree.js';
+import { countRows, firstRow, hasNulls, type PackedTree } from './packed-tree.js';
+import { prefetchRows } from './prefetch.js';
 import type { Measure } from './query.js';
 
 const { nodes, masks } = batch;
 
 /** For each entry of the batch, where its cell's totals begin. */
 export const slots = new Int32Array(batch.MAX_ENTRIES);
+
+const nonNull = new Int32Array(batch.MAX_ENTRIES);
 
 /** What each aggregate is over no values. Only -0 leaves every sum, that of -0 too, as it is. */
 export const IDENTITY = { count: 0, sum: -0, min: Infinity, max: -Infinity } as const;
@@ -32,68 +35,77 @@ export function addNodes(tree: PackedTree, measures: readonly Measure[], size: n
   }
 }
 
-/** Adds pieces of leaves, by their rows. */
+/** Adds the pieces of some leaves, by their rows. Entries up to `leaves` are one piece of each. */
 export function addPieces(
   tree: PackedTree,
   measures: readonly Measure[],
+  leaves: number,
   size: number,
   totals: Float64Array,
-) {
-  for (let i = 0; i < size; i++) totals[slots[i]] += countRows(masks[i]);
+): void {
+  countPieces(masks, size, totals, 0);
   for (let m = 1; m <= measures.length; m++) {
     const { column, aggregate } = measures[m - 1];
-    PIECE_LOOPS[aggregate](tree, column, size, totals, m);
+    const rows = hasNulls(tree, column) ? withoutNulls(tree, column, size) : masks;
+    if (aggregate === 'count') {
+      countPieces(rows, size, totals, m);
+      continue;
+    }
+    prefetchRows(tree.columns[column], tree.leafSize, nodes, leaves);
+    const add = aggregate === 'sum' ? sumPieces : aggregate === 'min' ? lowerToPieces : raiseToPieces;
+    add(tree.columns[column], tree.leafSize, rows, size, totals, m);
   }
 }
 
-type PieceLoop = (tree: PackedTree, column: number, size: number, totals: Float64Array, m: number) => void;
+function withoutNulls({ present, live }: PackedTree, column: number, size: number): Int32Array {
+  for (let i = 0; i < size; i++) nonNull[i] = masks[i] & present[column * live.length + nodes[i]];
+  return nonNull;
+}
+
+function countPieces(rows: Int32Array, size: number, totals: Float64Array, m: number): void {
+  for (let i = 0; i < size; i++) totals[slots[i] + m] += countRows(rows[i]);
+}
+
+type PieceLoop = (
+  values: Float64Array,
+  leafSize: number,
+  rows: Int32Array,
+  size: number,
+  totals: Float64Array,
+  m: number,
+) => void;
 
 // A loop of its own for each aggregate: one that called back for every row would be several times slower.
-const PIECE_LOOPS: Record<Measure['aggregate'], PieceLoop> = {
-  count({ columns, leafSize, counts, rows, nodes: perColumn }, column, size, totals, m) {
-    const values = columns[column];
-    for (let i = 0; i < size; i++) {
-      const leaf = nodes[i];
-      let count = countRows(masks[i]);
-      if (counts[column * perColumn + leaf] < rows[leaf]) {
-        for (let rest = masks[i]; rest !== 0; rest &= rest - 1) {
-          count -= +Number.isNaN(values[leaf * leafSize + firstRow(rest)]);
-        }
-      }
-      totals[slots[i] + m] += count;
-    }
-  },
 
-  sum({ columns, leafSize }, column, size, totals, m) {
-    const values = columns[column];
-    for (let i = 0; i < size; i++) {
-      const start = nodes[i] * leafSize;
-      let sum = -0;
-      for (let rest = masks[i]; rest !== 0; rest &= rest - 1) {
-        const value = values[start + firstRow(rest)];
-        if (!Number.isNaN(value)) sum += value;
-      }
-      totals[slots[i] + m] += sum;
+const sumPieces: PieceLoop = (values, leafSize, rows, size, totals, m) => {
+  for (let i = 0; i < size; i++) {
+    const start = nodes[i] * leafSize;
+    let sum = -0;
+    // Two rows a turn, which halves the checks that V8 makes on each.
+    for (let rest = rows[i]; rest !== 0; rest &= rest - 1) {
+      sum += values[(start + firstRow(rest)) | 0];
+      rest &= rest - 1;
+      if (rest === 0) break;
+      sum += values[(start + firstRow(rest)) | 0];
     }
-  },
+    totals[slots[i] + m] += sum;
+  }
+};
 
-  min({ columns, leafSize }, column, size, totals, m) {
-    const values = columns[column];
-    for (let i = 0; i < size; i++) {
-      for (let rest = masks[i]; rest !== 0; rest &= rest - 1) {
-        lower(totals, slots[i] + m, values[nodes[i] * leafSize + firstRow(rest)]);
-      }
-    }
-  },
+const lowerToPieces: PieceLoop = (values, leafSize, rows, size, totals, m) => {
+  for (let i = 0; i < size; i++) {
+    const start = nodes[i] * leafSize;
+    for (let rest = rows[i]; rest !== 0; rest &= rest - 1)
+      lower(totals, slots[i] + m, values[start + firstRow(rest)]);
+  }
+};
 
-  max({ columns, leafSize }, column, size, totals, m) {
-    const values = columns[column];
-    for (let i = 0; i < size; i++) {
-      for (let rest = masks[i]; rest !== 0; rest &= rest - 1) {
-        raise(totals, slots[i] + m, values[nodes[i] * leafSize + firstRow(rest)]);
-      }
-    }
-  },
+const raiseToPieces: PieceLoop = (values, leafSize, rows, size, totals, m) => {
+  for (let i = 0; i < size; i++) {
+    const start = nodes[i] * leafSize;
+    for (let rest = rows[i]; rest !== 0; rest &= rest - 1)
+      raise(totals, slots[i] + m, values[start + firstRow(rest)]);
+  }
 };
 
 function lower(totals: Float64Array, at: number, value: number): void {

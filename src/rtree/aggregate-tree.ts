@@ -16,9 +16,36 @@ export class AggregateTree {
 
   constructor(packed: PackedTree) {
     // Rebuilt field by field, so that trees from any thread have one shape for the optimizing compiler.
-    const { columns, keys, leafSize, fanout, levels, nodes, rows, counts, sums, bounds, live, slices } =
-      packed;
-    this.tree = { columns, keys, leafSize, fanout, levels, nodes, rows, counts, sums, bounds, live, slices };
+    const {
+      columns,
+      keys,
+      leafSize,
+      fanout,
+      levels,
+      nodes,
+      rows,
+      counts,
+      sums,
+      bounds,
+      live,
+      present,
+      slices,
+    } = packed;
+    this.tree = {
+      columns,
+      keys,
+      leafSize,
+      fanout,
+      levels,
+      nodes,
+      rows,
+      counts,
+      sums,
+      bounds,
+      live,
+      present,
+      slices,
+    };
     this.columns = columns;
     this.size = columns[0].length;
     this.removed = new Uint8Array(Math.ceil(this.size / 8));

@@ -10,6 +10,8 @@ const { ids } = batch;
 
 /** The most numbers in an array over the whole grid. */
 const MAX_DENSE = 2 ** 23;
+/** The most numbers to keep allocated between queries. */
+const MAX_SPARE = 2 ** 20;
 /** How many cells to pass over between yields. */
 const STEP = 2 ** 16;
 /** The most cells in a hash table: few enough to stay in the cache and to be sorted in one step. */
@@ -29,6 +31,20 @@ export function createCellTable(cells: number, rows: number, measures: readonly 
   return dense ? new DenseTable(cells, measures) : new HashedTable(rows, measures);
 }
 
+/** The last finished table's array. Fresh memory costs a page fault for every few hundred cells. */
+let spare: Float64Array | undefined;
+
+function takeTotals(length: number): Float64Array {
+  const taken = spare;
+  if (!taken || taken.length < length) return new Float64Array(length);
+  spare = undefined;
+  return taken;
+}
+
+function returnTotals(totals: Float64Array): void {
+  if (totals.length <= MAX_SPARE && totals.length > (spare?.length ?? 0)) spare = totals;
+}
+
 class DenseTable implements CellTable {
   readonly totals: Float64Array;
   private readonly cells: number;
@@ -36,7 +52,7 @@ class DenseTable implements CellTable {
   private cleared = false;
 
   constructor(cells: number, measures: readonly Measure[]) {
-    this.totals = new Float64Array(cells * (1 + measures.length));
+    this.totals = takeTotals(cells * (1 + measures.length));
     this.cells = cells;
     this.measures = measures;
   }
@@ -65,6 +81,7 @@ class DenseTable implements CellTable {
       if (start > 0) yield;
       size = this.copyOccupied(start, Math.min(start + STEP, this.cells), result, size);
     }
+    returnTotals(this.totals);
     return truncateCells(result, size);
   }
 
@@ -91,7 +108,7 @@ class HashedTable implements CellTable {
 
   constructor(rows: number, measures: readonly Measure[]) {
     const capacity = Math.min(MAX_HASHED, rows + 1);
-    this.totals = new Float64Array(capacity * (1 + measures.length));
+    this.totals = takeTotals(capacity * (1 + measures.length));
     this.measures = measures;
     this.arrivals = new Float64Array(capacity);
     this.buckets = new Int32Array(4 << (31 - Math.clz32(capacity)));
@@ -139,7 +156,9 @@ class HashedTable implements CellTable {
   }
 
   finish(): Steps<Cells> {
-    return mergeCells([...this.runs, this.sortedRun()], this.measures);
+    this.runs.push(this.sortedRun());
+    returnTotals(this.totals);
+    return mergeCells(this.runs, this.measures);
   }
 
   private sortedRun(): Cells {

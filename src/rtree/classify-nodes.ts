@@ -1,25 +1,50 @@
 // The three cases of the paper's Algorithm 1: a node is included in one cell, overlaps the grid, or neither.
+// A child lies within its parent, so it is compared only in the dimensions whose lines cut the parent.
 
 import * as batch from './batch.js';
-import type { Dimension } from './dimension.js';
-import type { PackedTree } from './packed-tree.js';
+import { cellOf, type Dimension } from './dimension.js';
+import { hasNulls, type PackedTree } from './packed-tree.js';
+import { prefetchBoxes } from './prefetch.js';
 
 const { nodes, ids } = batch;
 
-const INCLUDED = 0;
-const CUT = 1;
-const OUTSIDE = 2;
+/** A node's state is the bits of the dimensions that cut it, and this one. */
+const OUTSIDE = 1;
 const states = new Int32Array(batch.BATCH);
+/** For each entry, the dimensions that cut its parent. */
+const inherited = new Int32Array(batch.BATCH);
+/** The entries to compare in the present dimension, and their nodes. */
+const chosen = new Int32Array(batch.BATCH);
+const chosenNodes = new Int32Array(batch.BATCH);
 
 /** Nodes of one level that are waiting to be opened. */
-export class Queue {
+export interface Queue {
   readonly nodes: Int32Array;
-  head = 0;
-  tail = 0;
+  /** The bits of the dimensions that cut each node. */
+  readonly cuts: Int32Array;
+  /** What the other dimensions add to the ids of its cells. For a leaf, the id at its box's low corner. */
+  readonly ids: Float64Array;
+  head: number;
+  tail: number;
+}
 
-  constructor(nodes: Int32Array) {
-    this.nodes = nodes;
-  }
+export function createQueue(length: number): Queue {
+  const buffer = new ArrayBuffer(16 * length);
+  return {
+    ids: new Float64Array(buffer, 0, length),
+    nodes: new Int32Array(buffer, 8 * length, length),
+    cuts: new Int32Array(buffer, 12 * length, length),
+    head: 0,
+    tail: 0,
+  };
+}
+
+/** Makes the root the batch's only node. */
+export function startAtRoot(tree: PackedTree): number {
+  nodes[0] = tree.nodes - 1;
+  inherited[0] = ~OUTSIDE;
+  states[0] = ids[0] = 0;
+  return 1;
 }
 
 /** Fills the batch with the children of the next nodes in a level's queue, and returns how many they are. */
@@ -28,10 +53,17 @@ export function openNodes(tree: PackedTree, level: number, queue: Queue): number
   const start = levels[level];
   const below = levels[level - 1];
   let size = 0;
-  while (queue.head < queue.tail && size + fanout <= batch.BATCH) {
-    const first = below + (queue.nodes[queue.head++] - start) * fanout;
+  for (; queue.head < queue.tail && size + fanout <= states.length; queue.head++) {
+    const first = below + (queue.nodes[queue.head] - start) * fanout;
     const end = Math.min(first + fanout, start);
-    for (let child = first; child < end; child++) nodes[size++] = child;
+    const cuts = queue.cuts[queue.head];
+    const id = queue.ids[queue.head];
+    for (let child = first; child < end; child++, size++) {
+      nodes[size] = child;
+      inherited[size] = cuts;
+      ids[size] = id;
+      states[size] = 0;
+    }
   }
   return size;
 }
@@ -47,54 +79,61 @@ export function classifyNodes(
   size: number,
   queue: Queue,
 ): number {
-  for (let i = 0; i < size; i++) {
-    states[i] = useAggregates ? INCLUDED : CUT;
-    ids[i] = 0;
-  }
   for (const dimension of dimensions) {
-    compareBoxes(tree, dimension, size);
-    if (hasNulls(tree, dimension.column, tree.nodes - 1)) compareCounts(tree, dimension.column, size);
+    const count = chooseEntries(dimension.bit, size);
+    prefetchBoxes(tree.bounds, dimension.column * tree.nodes, chosenNodes, count);
+    compareBoxes(tree, dimension, count);
   }
 
   // Each node is written to both lists, and kept by the one whose end then moves on.
-  const waiting = queue.nodes;
+  const { nodes: waiting, cuts, ids: partialIds } = queue;
+  const mayInclude = +useAggregates;
   let tail = queue.tail;
   let included = 0;
   for (let i = 0; i < size; i++) {
+    const state = states[i];
     waiting[tail] = nodes[included] = nodes[i];
-    ids[included] = ids[i];
-    tail += +(states[i] === CUT);
-    included += +(states[i] === INCLUDED);
+    partialIds[tail] = ids[included] = ids[i];
+    cuts[tail] = state;
+    const isIncluded = +(state === 0) & mayInclude;
+    included += isIncluded;
+    tail += ~(state | isIncluded) & OUTSIDE;
   }
   queue.tail = tail;
   return included;
 }
 
-export function hasNulls(tree: PackedTree, column: number, node: number): boolean {
-  return tree.counts[column * tree.nodes + node] < tree.rows[node];
-}
-
-function compareBoxes(tree: PackedTree, dimension: Dimension, size: number): void {
-  const { bounds } = tree;
-  const { edges, stride, start, end } = dimension;
-  const base = dimension.column * tree.nodes;
+function chooseEntries(bit: number, size: number): number {
+  let count = 0;
   for (let i = 0; i < size; i++) {
-    const min = bounds[2 * (base + nodes[i])];
-    const max = bounds[2 * (base + nodes[i]) + 1];
-    const cell = dimension.cellOf(min);
-    ids[i] += cell * stride;
-    states[i] |=
-      ((+(min < start) | +(max >= end) | +(max >= edges[cell + 1])) * CUT) |
-      ((+(max < start) | +(min >= end)) * OUTSIDE);
+    chosen[count] = i;
+    chosenNodes[count] = nodes[i];
+    count += +((inherited[i] & bit) !== 0);
   }
+  return count;
 }
 
-/** A NULL is in no box and no cell, so a node that has one cannot be taken whole. */
-function compareCounts(tree: PackedTree, column: number, size: number): void {
-  const { counts, rows } = tree;
+function compareBoxes(tree: PackedTree, dimension: Dimension, count: number): void {
+  const { bounds, counts, rows } = tree;
+  const { column, edges, stride, bit, start, end } = dimension;
   const base = column * tree.nodes;
-  for (let i = 0; i < size; i++) {
-    const count = counts[base + nodes[i]];
-    states[i] |= (+(count < rows[nodes[i]]) * CUT) | (+(count === 0) * OUTSIDE);
+  const nullable = hasNulls(tree, column);
+  const areLeaves = +(nodes[0] < tree.live.length);
+  for (let i = 0; i < count; i++) {
+    const entry = chosen[i];
+    const node = chosenNodes[i];
+    const min = bounds[(base + node) << 1];
+    const max = bounds[((base + node) << 1) | 1];
+    const cell = cellOf(dimension, min);
+    let cut = +(max >= edges[cell + 1]);
+    let outside = 0;
+    if (min < start || max >= end || min > max) {
+      cut = 1;
+      outside = +(max < start || min >= end || min > max);
+    }
+    // A NULL is in no box and no cell, so a node that has one cannot be taken whole.
+    if (nullable) cut |= +(counts[base + node] < rows[node]);
+    states[entry] |= (bit & (0 - cut)) | outside;
+    ids[entry] += (cell & ((cut & ~areLeaves) - 1)) * stride;
   }
 }

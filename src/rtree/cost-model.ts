@@ -3,8 +3,8 @@
 // counted on the real tree instead, following only a sample of each level's nodes downwards.
 
 import * as batch from './batch.js';
-import { classifyNodes, openNodes, Queue } from './classify-nodes.js';
-import { countCells, type Dimension, dimensionsOf } from './dimension.js';
+import { classifyNodes, createQueue, openNodes, startAtRoot } from './classify-nodes.js';
+import { cellOf, countCells, type Dimension, dimensionsOf, isEmpty } from './dimension.js';
 import type { PackedTree } from './packed-tree.js';
 import type { MosaicQuery, Strategy } from './query.js';
 import { isSparse } from './strategies.js';
@@ -12,12 +12,12 @@ import { isSparse } from './strategies.js';
 /** How many of a level's nodes to follow. Smaller traversals are counted exactly. */
 const SAMPLE = 32;
 
-const parents = new Queue(new Int32Array(SAMPLE));
-const opened = new Queue(new Int32Array(SAMPLE * batch.BATCH));
+const parents = createQueue(SAMPLE);
+const opened = createQueue(SAMPLE * batch.BATCH);
 
 export function estimateVisits(tree: PackedTree, query: MosaicQuery, strategy: Strategy): number {
   const dimensions = dimensionsOf(query);
-  if (dimensions.some((dimension) => dimension.isEmpty)) return 0;
+  if (dimensions.some(isEmpty)) return 0;
   const useAggregates = strategy !== 'rqa';
   const root = tree.nodes - 1;
   // MRAQ opens the nodes that MCU does, but once for each cell that it asks about and they overlap.
@@ -25,9 +25,8 @@ export function estimateVisits(tree: PackedTree, query: MosaicQuery, strategy: S
   let visits = strategy !== 'mraq' ? 1 : isSparse(tree, cells) ? tree.rows[root] : cells;
   let weight = 1;
 
-  batch.nodes[0] = root;
   opened.tail = 0;
-  classifyNodes(tree, dimensions, useAggregates, 1, opened);
+  classifyNodes(tree, dimensions, useAggregates, startAtRoot(tree), opened);
   for (let level = tree.levels.length - 2; level > 0 && opened.tail > 0; level--) {
     weight *= drawSample();
     opened.tail = 0;
@@ -49,7 +48,9 @@ function drawSample(): number {
   for (let i = 0; i < parents.tail; i++) {
     // One from each stretch, at a varying offset: a fixed one would always pick the same sibling.
     const offset = step === 1 ? 0 : (i * 0.618034) % 1;
-    parents.nodes[i] = opened.nodes[Math.floor((i + offset) * step)];
+    const pick = Math.floor((i + offset) * step);
+    parents.nodes[i] = opened.nodes[pick];
+    parents.cuts[i] = opened.cuts[pick];
   }
   return step;
 }
@@ -58,7 +59,7 @@ function cellsOverlapped(tree: PackedTree, dimensions: readonly Dimension[], nod
   let cells = 1;
   for (const dimension of dimensions) {
     const box = 2 * (dimension.column * tree.nodes + node);
-    cells *= dimension.cellOf(tree.bounds[box + 1]) - dimension.cellOf(tree.bounds[box]) + 1;
+    cells *= cellOf(dimension, tree.bounds[box + 1]) - cellOf(dimension, tree.bounds[box]) + 1;
   }
   return isSparse(tree, countCells(dimensions)) ? Math.min(cells, tree.rows[node]) : cells;
 }

@@ -2,78 +2,81 @@ import { nextFloat } from './next-float.js';
 import type { Axis, MosaicQuery, Range } from './query.js';
 
 /** An axis together with the ranges on its column. A range on any other column is an axis of one cell. */
-export class Dimension {
+export interface Dimension {
   readonly column: number;
   readonly edges: Float64Array;
   readonly cells: number;
   /** What one step along this dimension adds to a cell's id. */
   readonly stride: number;
+  /** Stands for this dimension in a set of them. It is never the lowest bit, and ranges may share one. */
+  readonly bit: number;
   /** Values from `start` up to but excluding `end` count. No value reaches an `end` of NaN. */
   readonly start: number;
   readonly end: number;
-  private readonly origin: number;
-  private readonly cellsPerUnit: number;
-
-  constructor({ column, edges }: Axis, stride: number, ranges: readonly Range[]) {
-    this.column = column;
-    this.edges = edges;
-    this.cells = edges.length - 1;
-    this.stride = stride;
-    let start = edges[0];
-    let end = edges[this.cells];
-    for (const range of ranges) {
-      if (range.column !== column) continue;
-      start = Math.max(start, range.min);
-      if (range.max < Infinity && !(range.max >= end)) end = nextFloat(range.max);
-    }
-    this.start = start;
-    this.end = end;
-    // The outermost edges may be infinite or cut short, so the inner ones give the better guess.
-    const skip = this.cells > 2 ? 1 : 0;
-    this.cellsPerUnit = (this.cells - 2 * skip) / (edges[this.cells - skip] - edges[skip]);
-    this.origin = edges[skip] - skip / this.cellsPerUnit;
-  }
-
-  get isEmpty(): boolean {
-    return this.cells < 1 || this.start >= this.end;
-  }
-
-  /** The cell of a value, or the nearest one. Arithmetic only guesses; the edges decide. */
-  cellOf(value: number): number {
-    const { edges, cells } = this;
-    const guess = ((value - this.origin) * this.cellsPerUnit) | 0;
-    if (guess >= 0 && guess < cells && value >= edges[guess] && value < edges[guess + 1]) return guess;
-    return this.search(value);
-  }
-
-  private search(value: number): number {
-    const { edges, cells } = this;
-    if (value < edges[1]) return 0;
-    let cell = 0;
-    for (let size = cells; size > 1; size -= size >> 1) {
-      cell += (size >> 1) & -(value >= edges[cell + (size >> 1)]);
-    }
-    return cell;
-  }
+  /** The line that the edges would lie on if they were even. */
+  readonly origin: number;
+  readonly cellsPerUnit: number;
 }
 
+const MAX_AXES = 28;
 const UNBOUNDED = Float64Array.of(-Infinity, NaN);
 
 /** One dimension for each axis, in order, and then one for each other column that has a range. */
 export function dimensionsOf({ axes, ranges }: Pick<MosaicQuery, 'axes' | 'ranges'>): Dimension[] {
+  if (axes.length > MAX_AXES) throw new RangeError(`a grid may have at most ${MAX_AXES} axes`);
   const dimensions: Dimension[] = [];
-  let stride = 1;
-  for (const axis of axes) {
-    dimensions.push(new Dimension(axis, stride, ranges));
-    stride *= axis.edges.length - 1;
-  }
+  const add = (axis: Axis) => {
+    const bit = 2 << Math.min(dimensions.length, MAX_AXES);
+    dimensions.push(createDimension(axis, ranges, countCells(dimensions), bit));
+  };
+  axes.forEach(add);
   for (const { column } of ranges) {
-    if (dimensions.some((dimension) => dimension.column === column)) continue;
-    dimensions.push(new Dimension({ column, edges: UNBOUNDED }, stride, ranges));
+    if (dimensions.every((dimension) => dimension.column !== column)) add({ column, edges: UNBOUNDED });
   }
   return dimensions;
 }
 
+function createDimension(
+  { column, edges }: Axis,
+  ranges: readonly Range[],
+  stride: number,
+  bit: number,
+): Dimension {
+  const cells = edges.length - 1;
+  let start = edges[0];
+  let end = edges[cells];
+  for (const range of ranges) {
+    if (range.column !== column) continue;
+    start = Math.max(start, range.min);
+    if (range.max < Infinity && !(range.max >= end)) end = nextFloat(range.max);
+  }
+  // The outermost edges may be infinite or cut short, so the inner ones give the better guess.
+  const skip = cells > 2 ? 1 : 0;
+  const cellsPerUnit = (cells - 2 * skip) / (edges[cells - skip] - edges[skip]);
+  const origin = edges[skip] - skip / cellsPerUnit;
+  return { column, edges, cells, stride, bit, start, end, origin, cellsPerUnit };
+}
+
+export function isEmpty({ cells, start, end }: Dimension): boolean {
+  return cells < 1 || start >= end;
+}
+
 export function countCells(dimensions: readonly Dimension[]): number {
   return dimensions.reduce((product, { cells }) => product * cells, 1);
+}
+
+/** The cell of a value, or the nearest one. Arithmetic only guesses; the edges decide. */
+export function cellOf(dimension: Dimension, value: number): number {
+  const { edges, cells } = dimension;
+  const guess = ((value - dimension.origin) * dimension.cellsPerUnit) | 0;
+  if (guess >= 0 && guess < cells && value >= edges[guess] && value < edges[guess + 1]) return guess;
+  return searchEdges(edges, value) | 0;
+}
+
+function searchEdges(edges: Float64Array, value: number): number {
+  let cell = 0;
+  for (let size = edges.length - 1; size > 1; size -= size >> 1) {
+    cell += (size >> 1) * +(value >= edges[cell + (size >> 1)]);
+  }
+  return cell;
 }

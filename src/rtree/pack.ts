@@ -1,7 +1,7 @@
 // Bulk loading: order the rows, then summarize the levels from the leaves up.
 
 import { BATCH } from './batch.js';
-import { BITS } from './bit-slices.js';
+import { SLICES_PER_LEAF } from './bit-slices.js';
 import { sortIntoKdOrder } from './kd-order.js';
 import { MAX_LEAF_SIZE, type PackedTree } from './packed-tree.js';
 import { summarizeLeaf, summarizeParent } from './summarize.js';
@@ -68,7 +68,9 @@ function levelStarts(rows: number, leafSize: number, fanout: number): number[] {
 }
 
 function nodeBytes(levels: readonly number[], columns: number, keys: number): number {
-  return levels[levels.length - 1] * (28 * columns + 4) + levels[1] * (4 + 4 * BITS * keys);
+  return (
+    levels[levels.length - 1] * (28 * columns + 4) + levels[1] * 4 * (1 + columns + SLICES_PER_LEAF * keys)
+  );
 }
 
 /** Carves all the arrays from one buffer, since each allocation is dear to a tiny tree. */
@@ -87,6 +89,21 @@ function allocateTree(columns: Float64Array[], keys: number, leafSize: number, f
   const counts = new Int32Array(buffer, after(sums), summaries);
   const rows = new Int32Array(buffer, after(counts), nodes);
   const live = new Int32Array(buffer, after(rows), leaves);
-  const slices = new Int32Array(buffer, after(live), leaves * keys * BITS);
-  return { columns, keys, leafSize, fanout, levels, nodes, rows, counts, sums, bounds, live, slices };
+  const present = new Int32Array(buffer, after(live), leaves * columns.length);
+  const slices = new Int32Array(buffer, after(present), leaves * keys * SLICES_PER_LEAF);
+  return {
+    columns,
+    keys,
+    leafSize,
+    fanout,
+    levels,
+    nodes,
+    rows,
+    counts,
+    sums,
+    bounds,
+    live,
+    present,
+    slices,
+  };
 }

@@ -23,6 +23,8 @@ export interface PackedTree {
   readonly bounds: Float64Array;
   /** For each leaf, the mask of its live rows. A mask is a set of a leaf's rows, with bit i for row i. */
   readonly live: Int32Array;
+  /** At column * leaves + leaf, the mask of the live rows that are not NULL. */
+  readonly present: Int32Array;
   /** For each key and leaf, a coarse copy of the values: see bit-slices.ts. */
   readonly slices: Int32Array;
 }
@@ -30,9 +32,14 @@ export interface PackedTree {
 /** A leaf's rows fit one mask. */
 export const MAX_LEAF_SIZE = 32;
 
+export function hasNulls(tree: PackedTree, column: number): boolean {
+  const root = tree.nodes - 1;
+  return tree.counts[column * tree.nodes + root] < tree.rows[root];
+}
+
 /** The position of the first row in a mask. `mask &= mask - 1` then drops that row. */
 export function firstRow(mask: number): number {
-  return 31 - Math.clz32(mask & -mask);
+  return 31 ^ Math.clz32(mask & -mask);
 }
 
 export function countRows(mask: number): number {

@@ -5,7 +5,9 @@ import { nextFloat } from './next-float.js';
 const BLOCK = 256;
 const strayLeft = new Int32Array(BLOCK);
 const strayRight = new Int32Array(BLOCK);
-const sample = new Float64Array(1024);
+const SHORT = 256;
+const MAX_SAMPLE = 4096;
+const sample = new Float64Array(2 * MAX_SAMPLE);
 
 /**
  * Rearranges rows [start, end) so that none before `rank` is greater than any from `rank` on.
@@ -41,19 +43,41 @@ export function sampleRow(start: number, end: number, i: number): number {
   return start + (((Math.imul(i + start + end, goldenRatio) >>> 0) * 2 ** -32 * (end - start)) | 0);
 }
 
+/** A value near that of the rank, or in a short range exactly the one before it. */
 function choosePivot(values: Float64Array, start: number, end: number, rank: number): number {
   const rows = end - start;
-  if (rows < 512) {
-    const a = values[sampleRow(start, end, 0)];
-    const b = values[sampleRow(start, end, 1)];
-    const c = values[sampleRow(start, end, 2)];
-    return a < b === b < c ? b : a < b === a < c ? c : a;
+  const size = rows <= SHORT ? rows : Math.min(MAX_SAMPLE, Math.sqrt(rows) << 1);
+  for (let i = 0; i < size; i++) {
+    const value = values[size === rows ? start + i : sampleRow(start, end, i)];
+    sample[i] = Number.isNaN(value) ? Infinity : value;
   }
-  const size = Math.min(sample.length, Math.sqrt(rows) >> 1);
-  for (let i = 0; i < size; i++) sample[i] = values[sampleRow(start, end, i)];
   // Aim a little towards the middle, so that the rank falls in the smaller part (Floyd and Rivest).
   const share = (rank - start) / rows;
-  return sample.subarray(0, size).sort()[Math.floor(share * size + (0.5 - share) * Math.sqrt(size))];
+  const aim = size === rows ? rank - start - 1 : Math.floor(share * size + (0.5 - share) * Math.sqrt(size));
+  const pivot = selectFromSample(size, aim);
+  // Infinity may have stood for NULL, and the pivot must be a value that occurs.
+  return pivot < Infinity ? pivot : values[sampleRow(start, end, 0)];
+}
+
+/** Quickselect, passing the candidates back and forth between the halves of `sample`. */
+function selectFromSample(size: number, rank: number): number {
+  for (let start = 0, end = size; ; ) {
+    const pivot = sample[rank];
+    let low = start ^ MAX_SAMPLE;
+    let high = low + end - start - 1;
+    const first = low;
+    const last = high;
+    for (let i = start; i < end; i++) {
+      const value = sample[i];
+      sample[low] = sample[high] = value;
+      low += +(value < pivot);
+      high -= +(value > pivot);
+    }
+    rank ^= MAX_SAMPLE;
+    if (rank >= low && rank <= high) return pivot;
+    start = rank < low ? first : high + 1;
+    end = rank < low ? low : last + 1;
+  }
 }
 
 /**
@@ -68,9 +92,7 @@ function partition(
   end: number,
   bound: number,
 ): number {
-  let middle = start;
-  for (let row = start; row < end; row++) middle = (middle + +(values[row] <= bound)) | 0;
-
+  const middle = start + countUpTo(values, start, end, bound);
   for (let left = start, right = middle; left < middle && right < end; ) {
     let strays = 0;
     for (; left < middle && strays < BLOCK; left++) {
@@ -93,4 +115,15 @@ function partition(
     }
   }
   return middle;
+}
+
+function countUpTo(values: Float64Array, start: number, end: number, bound: number): number {
+  let count = 0;
+  let row = start;
+  for (; row + 3 < end; row += 4) {
+    const firstPair = +(values[row] <= bound) + +(values[row + 1] <= bound);
+    count += firstPair + +(values[row + 2] <= bound) + +(values[row + 3] <= bound);
+  }
+  for (; row < end; row++) count += +(values[row] <= bound);
+  return count;
 }

@@ -3,8 +3,8 @@
 import { addNodes, addPieces } from './accumulate.js';
 import * as batch from './batch.js';
 import { type CellTable, createCellTable } from './cell-table.js';
-import { classifyNodes, openNodes, Queue } from './classify-nodes.js';
-import { countCells, type Dimension, dimensionsOf } from './dimension.js';
+import { classifyNodes, createQueue, openNodes, type Queue, startAtRoot } from './classify-nodes.js';
+import { countCells, type Dimension, dimensionsOf, isEmpty } from './dimension.js';
 import { allocateCells, truncateCells } from './merge-cells.js';
 import type { PackedTree } from './packed-tree.js';
 import type { Cells, Measure, MosaicQuery, Steps, Strategy } from './query.js';
@@ -73,22 +73,22 @@ class Traversal {
     this.tree = tree;
     this.measures = measures;
     this.useAggregates = useAggregates;
-    const length = Math.min(batch.BATCH, tree.live.length);
-    const space = new Int32Array(length * (tree.levels.length - 1));
-    this.queues = tree.levels.slice(1).map((_, i) => new Queue(space.subarray(i * length, (i + 1) * length)));
+    const { levels } = tree;
+    this.queues = levels
+      .slice(1)
+      .map((end, level) => createQueue(Math.min(batch.BATCH, end - levels[level])));
   }
 
   *run(dimensions: readonly Dimension[]): Steps<Cells> {
     const { tree, queues, measures } = this;
     const loops = 1 + dimensions.length + measures.length;
     if (this.isDue(100 * loops)) yield;
-    if (dimensions.some((dimension) => dimension.isEmpty)) return allocateCells(0, measures);
+    if (dimensions.some(isEmpty)) return allocateCells(0, measures);
     const table = createCellTable(countCells(dimensions), tree.columns[0].length, measures);
     const top = queues.length - 1;
 
     yield* table.makeRoom() ?? [];
-    batch.nodes[0] = tree.nodes - 1;
-    this.visit(dimensions, 1, queues[top], table);
+    this.visit(dimensions, startAtRoot(tree), queues[top], table);
     let nodesVisited = 1;
 
     for (let level = top; level <= top; ) {
@@ -122,10 +122,10 @@ class Traversal {
 
   /** Adds the rows of all queued leaves, and returns how many pieces they made. */
   private scan(dimensions: readonly Dimension[], queue: Queue, table: CellTable): number {
-    const pieces = splitLeaves(this.tree, dimensions, queue.nodes, queue.tail);
+    const pieces = splitLeaves(this.tree, dimensions, queue);
     queue.head = queue.tail;
     table.assignSlots(pieces);
-    addPieces(this.tree, this.measures, pieces, table.totals);
+    addPieces(this.tree, this.measures, queue.tail, pieces, table.totals);
     return pieces;
   }
 

@@ -2,26 +2,30 @@
 // subtracts: a minimum cannot be undone, nor can a float sum that once held 1e300.
 
 import { sliceLeaf } from './bit-slices.js';
-import { countRows, type PackedTree } from './packed-tree.js';
+import { countRows, firstRow, type PackedTree } from './packed-tree.js';
 
 export function summarizeLeaf(tree: PackedTree, leaf: number): void {
   const live = tree.live[leaf];
+  const start = leaf * tree.leafSize;
   tree.rows[leaf] = countRows(live);
   for (let column = 0; column < tree.columns.length; column++) {
     const values = tree.columns[column];
-    let count = 0;
+    let present = live;
     let sum = -0;
     let min = Infinity;
     let max = -Infinity;
-    for (let row = leaf * tree.leafSize, rest = live; rest !== 0; row++, rest = (rest >>> 1) | 0) {
-      const value = values[row];
-      if ((rest & 1) === 0 || Number.isNaN(value)) continue;
-      count++;
+    for (let rest = live; rest !== 0; rest &= rest - 1) {
+      const value = values[start + firstRow(rest)];
+      if (Number.isNaN(value)) {
+        present ^= rest & -rest;
+        continue;
+      }
       sum += value;
       min = Math.min(min, value);
       max = Math.max(max, value);
     }
-    store(tree, column * tree.nodes + leaf, count, sum, min, max);
+    tree.present[column * tree.live.length + leaf] = present;
+    store(tree, column * tree.nodes + leaf, countRows(present), sum, min, max);
     if (column < tree.keys) sliceLeaf(tree, column, leaf);
   }
 }
