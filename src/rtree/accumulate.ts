@@ -1,117 +1,108 @@
-// Adds a batch to the running totals of its cells. A cell's totals are adjacent: its count of rows at
-// its slot, and then one number for each measure.
+// Adds the batch's pieces to the running totals of their cells. A cell's totals are adjacent: its count
+// of rows at its slot, and then one number for each measure.
 
 import * as batch from './batch.js';
-import { countRows, firstRow, hasNulls, type PackedTree } from './packed-tree.js';
-import { prefetchRows } from './prefetch.js';
+import { countEntries, firstEntry } from './mask.js';
+import { hasNulls, type PackedTree } from './packed-tree.js';
+import { prefetchEntries } from './prefetch.js';
 import type { Measure } from './query.js';
 
-const { nodes, masks } = batch;
+const { nodes, starts } = batch.opened;
+const { owners, masks, slots } = batch.pieces;
 
-/** For each entry of the batch, where its cell's totals begin. */
-export const slots = new Int32Array(batch.MAX_ENTRIES);
-
-const nonNull = new Int32Array(batch.MAX_ENTRIES);
+const nonNull = new Int32Array(batch.MAX_PIECES);
 
 /** What each aggregate is over no values. Only -0 leaves every sum, that of -0 too, as it is. */
 export const IDENTITY = { count: 0, sum: -0, min: Infinity, max: -Infinity } as const;
 
-/** Adds whole nodes, by their stored aggregates. */
-export function addNodes(tree: PackedTree, measures: readonly Measure[], size: number, totals: Float64Array) {
-  const { rows, counts, sums, bounds } = tree;
-  for (let i = 0; i < size; i++) totals[slots[i]] += rows[nodes[i]];
-  for (let m = 1; m <= measures.length; m++) {
-    const { column, aggregate } = measures[m - 1];
-    const base = column * tree.nodes;
-    if (aggregate === 'count') {
-      for (let i = 0; i < size; i++) totals[slots[i] + m] += counts[base + nodes[i]];
-    } else if (aggregate === 'sum') {
-      for (let i = 0; i < size; i++) totals[slots[i] + m] += sums[base + nodes[i]];
-    } else if (aggregate === 'min') {
-      for (let i = 0; i < size; i++) lower(totals, slots[i] + m, bounds[2 * (base + nodes[i])]);
-    } else {
-      for (let i = 0; i < size; i++) raise(totals, slots[i] + m, bounds[2 * (base + nodes[i]) + 1]);
-    }
-  }
-}
-
-/** Adds the pieces of some leaves, by their rows. Entries up to `leaves` are one piece of each. */
-export function addPieces(
+/** Adds the pieces of `count` nodes above the leaves, by the aggregates stored for their children. */
+export function addChildren(
   tree: PackedTree,
   measures: readonly Measure[],
-  leaves: number,
-  size: number,
+  count: number,
+  pieces: number,
   totals: Float64Array,
 ): void {
-  countPieces(masks, size, totals, 0);
+  const width = Math.min(tree.fanout, 32);
+  prefetchEntries(tree.rows, 0, width, owners, count);
+  addUp(tree.rows, 0, masks, pieces, totals, 0);
   for (let m = 1; m <= measures.length; m++) {
     const { column, aggregate } = measures[m - 1];
-    const rows = hasNulls(tree, column) ? withoutNulls(tree, column, size) : masks;
-    if (aggregate === 'count') {
-      countPieces(rows, size, totals, m);
-      continue;
-    }
-    prefetchRows(tree.columns[column], tree.leafSize, nodes, leaves);
-    const add = aggregate === 'sum' ? sumPieces : aggregate === 'min' ? lowerToPieces : raiseToPieces;
-    add(tree.columns[column], tree.leafSize, rows, size, totals, m);
+    const values = { count: tree.counts, sum: tree.sums, min: tree.mins, max: tree.maxes }[aggregate];
+    prefetchEntries(values, column * tree.nodes, width, owners, count);
+    FOLDS[aggregate](values, column * tree.nodes, masks, pieces, totals, m);
   }
 }
 
-function withoutNulls({ present, live }: PackedTree, column: number, size: number): Int32Array {
-  for (let i = 0; i < size; i++) nonNull[i] = masks[i] & present[column * live.length + nodes[i]];
+/** Adds the pieces of `count` leaves, by their rows. */
+export function addRows(
+  tree: PackedTree,
+  measures: readonly Measure[],
+  count: number,
+  pieces: number,
+  totals: Float64Array,
+): void {
+  countRows(masks, pieces, totals, 0);
+  for (let m = 1; m <= measures.length; m++) {
+    const { column, aggregate } = measures[m - 1];
+    const rows = hasNulls(tree, column) ? withoutNulls(tree, column, pieces) : masks;
+    if (aggregate === 'count') {
+      countRows(rows, pieces, totals, m);
+    } else {
+      prefetchEntries(tree.columns[column], 0, tree.leafSize, owners, count);
+      FOLDS[aggregate](tree.columns[column], 0, rows, pieces, totals, m);
+    }
+  }
+}
+
+function withoutNulls({ present, levels }: PackedTree, column: number, pieces: number): Int32Array {
+  const base = column * levels[1];
+  for (let i = 0; i < pieces; i++) nonNull[i] = masks[i] & present[base + nodes[owners[i]]];
   return nonNull;
 }
 
-function countPieces(rows: Int32Array, size: number, totals: Float64Array, m: number): void {
-  for (let i = 0; i < size; i++) totals[slots[i] + m] += countRows(rows[i]);
+function countRows(rows: Int32Array, pieces: number, totals: Float64Array, m: number): void {
+  for (let i = 0; i < pieces; i++) totals[slots[i] + m] += countEntries(rows[i]);
 }
 
-type PieceLoop = (
+/** Folds the values of each piece's `entries` into the m-th total of its cell. */
+type Fold = (
   values: Float64Array,
-  leafSize: number,
-  rows: Int32Array,
-  size: number,
+  base: number,
+  entries: Int32Array,
+  pieces: number,
   totals: Float64Array,
   m: number,
 ) => void;
 
-// A loop of its own for each aggregate: one that called back for every row would be several times slower.
-
-const sumPieces: PieceLoop = (values, leafSize, rows, size, totals, m) => {
-  for (let i = 0; i < size; i++) {
-    const start = nodes[i] * leafSize;
+const addUp: Fold = (values, base, entries, pieces, totals, m) => {
+  for (let i = 0; i < pieces; i++) {
+    const start = base + starts[owners[i]];
     let sum = -0;
-    // Two rows a turn, which halves the checks that V8 makes on each.
-    for (let rest = rows[i]; rest !== 0; rest &= rest - 1) {
-      sum += values[(start + firstRow(rest)) | 0];
+    // Two entries a turn, which halves the checks that V8 makes on each.
+    for (let rest = entries[i]; rest !== 0; rest &= rest - 1) {
+      sum += values[(start + firstEntry(rest)) | 0];
       rest &= rest - 1;
       if (rest === 0) break;
-      sum += values[(start + firstRow(rest)) | 0];
+      sum += values[(start + firstEntry(rest)) | 0];
     }
     totals[slots[i] + m] += sum;
   }
 };
 
-const lowerToPieces: PieceLoop = (values, leafSize, rows, size, totals, m) => {
-  for (let i = 0; i < size; i++) {
-    const start = nodes[i] * leafSize;
-    for (let rest = rows[i]; rest !== 0; rest &= rest - 1)
-      lower(totals, slots[i] + m, values[start + firstRow(rest)]);
-  }
-};
-
-const raiseToPieces: PieceLoop = (values, leafSize, rows, size, totals, m) => {
-  for (let i = 0; i < size; i++) {
-    const start = nodes[i] * leafSize;
-    for (let rest = rows[i]; rest !== 0; rest &= rest - 1)
-      raise(totals, slots[i] + m, values[start + firstRow(rest)]);
-  }
-};
-
-function lower(totals: Float64Array, at: number, value: number): void {
-  if (value < totals[at]) totals[at] = value;
+/** A maximum is the minimum of the negated values, negated. */
+function extreme(sign: 1 | -1): Fold {
+  return (values, base, entries, pieces, totals, m) => {
+    for (let i = 0; i < pieces; i++) {
+      const start = base + starts[owners[i]];
+      let least = sign * totals[slots[i] + m];
+      for (let rest = entries[i]; rest !== 0; rest &= rest - 1) {
+        const value = sign * values[(start + firstEntry(rest)) | 0];
+        if (value < least) least = value;
+      }
+      totals[slots[i] + m] = sign * least;
+    }
+  };
 }
 
-function raise(totals: Float64Array, at: number, value: number): void {
-  if (value > totals[at]) totals[at] = value;
-}
+const FOLDS = { count: addUp, sum: addUp, min: extreme(1), max: extreme(-1) };

@@ -1,5 +1,6 @@
 import { estimateVisits } from './cost-model.js';
-import { firstRow, type PackedTree } from './packed-tree.js';
+import { firstEntry } from './mask.js';
+import type { PackedTree } from './packed-tree.js';
 import type { Cells, MosaicQuery, Steps, Strategy } from './query.js';
 import { STRATEGIES } from './strategies.js';
 import { summarizeLeaf, summarizeParent } from './summarize.js';
@@ -26,7 +27,8 @@ export class AggregateTree {
       rows,
       counts,
       sums,
-      bounds,
+      mins,
+      maxes,
       live,
       present,
       slices,
@@ -41,7 +43,8 @@ export class AggregateTree {
       rows,
       counts,
       sums,
-      bounds,
+      mins,
+      maxes,
       live,
       present,
       slices,
@@ -56,7 +59,7 @@ export class AggregateTree {
   }
 
   get bytes(): number {
-    return 8 * this.size * this.columns.length + this.tree.bounds.buffer.byteLength + this.removed.byteLength;
+    return 8 * this.size * this.columns.length + this.tree.rows.buffer.byteLength + this.removed.byteLength;
   }
 
   /** Several may be under way at once, and any may be abandoned, but not while a row is removed. */
@@ -89,12 +92,12 @@ export class AggregateTree {
   }
 
   private mayHold(node: number, values: ArrayLike<number>): boolean {
-    const { columns, nodes, bounds, counts, rows } = this.tree;
+    const { columns, nodes, mins, maxes, counts, rows } = this.tree;
     for (let column = 0, at = node; column < columns.length; column++, at += nodes) {
       const value = values[column];
       const possible = Number.isNaN(value)
         ? counts[at] < rows[node]
-        : isOrdered(bounds[2 * at], value) && isOrdered(value, bounds[2 * at + 1]);
+        : isOrdered(mins[at], value) && isOrdered(value, maxes[at]);
       if (!possible) return false;
     }
     return true;
@@ -103,7 +106,7 @@ export class AggregateTree {
   private removeFromLeaf(leaf: number, values: ArrayLike<number>): boolean {
     const { tree, columns } = this;
     for (let rest = tree.live[leaf]; rest !== 0; rest &= rest - 1) {
-      const row = leaf * tree.leafSize + firstRow(rest);
+      const row = leaf * tree.leafSize + firstEntry(rest);
       let column = 0;
       while (column < columns.length && Object.is(columns[column][row], values[column])) column++;
       if (column < columns.length) continue;

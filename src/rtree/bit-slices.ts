@@ -5,8 +5,13 @@
 // (Li and Patel, "BitWeaving"). Coding never reverses an order, so only a row whose code equals the
 // line's is in doubt, and its real value settles that.
 
-import { firstRow, type PackedTree } from './packed-tree.js';
-import { prefetchRows, prefetchWords } from './prefetch.js';
+import * as batch from './batch.js';
+import { compareRows } from './compare-entries.js';
+import type { PackedTree } from './packed-tree.js';
+import { prefetchRecords } from './prefetch.js';
+
+const { nodes } = batch.opened;
+const { owners, lines, beyond } = batch.cuts;
 
 const BITS = 12;
 const MAX_CODE = 2 ** BITS - 1;
@@ -22,10 +27,10 @@ function encode(value: number, min: number, max: number): number {
 
 /** Codes a leaf's values of one key by the leaf's present box. */
 export function sliceLeaf(tree: PackedTree, key: number, leaf: number): void {
-  const { bounds, slices } = tree;
+  const { slices } = tree;
   const values = tree.columns[key];
-  const min = bounds[2 * (key * tree.nodes + leaf)];
-  const max = bounds[2 * (key * tree.nodes + leaf) + 1];
+  const min = tree.mins[key * tree.nodes + leaf];
+  const max = tree.maxes[key * tree.nodes + leaf];
   const start = leaf * tree.leafSize;
   const size = Math.min(tree.leafSize, values.length - start);
   for (let i = 0; i < 16; i++) {
@@ -49,35 +54,17 @@ function transposeHalves(): void {
   }
 }
 
-/**
- * For each leaf and a line that crosses its box, finds the rows with a value of at least the line's.
- * Removed and NULL rows may be among them.
- */
-export function findRowsBeyond(
-  tree: PackedTree,
-  column: number,
-  leaves: Int32Array,
-  lines: Float64Array,
-  count: number,
-  result: Int32Array,
-): void {
-  if (column >= tree.keys) {
-    prefetchRows(tree.columns[column], tree.leafSize, leaves, count);
-    for (let i = 0; i < count; i++) result[i] = compareRows(tree, column, leaves[i], ~0, lines[i]);
-    return;
-  }
-  const { bounds, slices } = tree;
-  const firstBox = column * tree.nodes;
-  const firstSlice = column * tree.live.length * BITS;
-  prefetchWords(slices, firstSlice, BITS, leaves, count);
-  for (let i = 0; i < count; i++) {
-    const box = (firstBox + leaves[i]) << 1;
-    result[i] = encode(lines[i], bounds[box], bounds[box | 1]);
-  }
-  for (let i = 0; i < count; i++) {
-    let code = result[i] << (32 - BITS);
-    let at = (firstSlice + leaves[i] * BITS) | 0;
-    let beyond = 0;
+/** Fills in the masks of the batch's cuts through leaves. The bits of removed and NULL rows are arbitrary. */
+export function compareSlices(tree: PackedTree, key: number, cuts: number): void {
+  const { mins, maxes, slices } = tree;
+  const firstBox = key * tree.nodes;
+  const firstSlice = key * tree.live.length * BITS;
+  prefetchRecords(slices, firstSlice, BITS, owners, cuts);
+  for (let cut = 0; cut < cuts; cut++) {
+    const leaf = nodes[owners[cut]];
+    let code = encode(lines[cut], mins[firstBox + leaf], maxes[firstBox + leaf]) << (32 - BITS);
+    let at = (firstSlice + leaf * BITS) | 0;
+    let above = 0;
     let inDoubt = ~0;
     // Highest bit first, four at a time. Where a row first differs from the line, its own bit decides.
     for (let bits = 0; bits < BITS && inDoubt !== 0; bits += 4, code <<= 4, at = (at + 4) | 0) {
@@ -89,20 +76,10 @@ export function findRowsBeyond(
       const afterB = afterA & ~(b ^ ((code << 1) >> 31));
       const afterC = afterB & ~(c ^ ((code << 2) >> 31));
       const afterD = afterC & ~(d ^ ((code << 3) >> 31));
-      beyond |= ((inDoubt ^ afterA) & a) | ((afterA ^ afterB) & b);
-      beyond |= ((afterB ^ afterC) & c) | ((afterC ^ afterD) & d);
+      above |= ((inDoubt ^ afterA) & a) | ((afterA ^ afterB) & b);
+      above |= ((afterB ^ afterC) & c) | ((afterC ^ afterD) & d);
       inDoubt = afterD;
     }
-    result[i] = inDoubt === 0 ? beyond : beyond | compareRows(tree, column, leaves[i], inDoubt, lines[i]);
+    beyond[cut] = inDoubt === 0 ? above : above | compareRows(tree, key, cut, inDoubt);
   }
-}
-
-function compareRows(tree: PackedTree, column: number, leaf: number, mask: number, line: number): number {
-  const values = tree.columns[column];
-  const start = leaf * tree.leafSize;
-  let beyond = 0;
-  for (let rest = mask & tree.live[leaf]; rest !== 0; rest &= rest - 1) {
-    beyond |= +(values[start + firstRow(rest)] >= line) << firstRow(rest);
-  }
-  return beyond;
 }

@@ -1,12 +1,13 @@
 // Where a traversal keeps the totals of its cells: an array over the whole grid if that is small beside
 // the tree, otherwise a hash table of the cells that turn up.
 
-import { IDENTITY, slots } from './accumulate.js';
+import { IDENTITY } from './accumulate.js';
 import * as batch from './batch.js';
 import { allocateCells, mergeCells, truncateCells } from './merge-cells.js';
+import type { PackedTree } from './packed-tree.js';
 import type { Cells, Measure, Steps } from './query.js';
 
-const { ids } = batch;
+const { ids, slots } = batch.pieces;
 
 /** The most numbers in an array over the whole grid. */
 const MAX_DENSE = 2 ** 23;
@@ -15,20 +16,22 @@ const MAX_SPARE = 2 ** 20;
 /** How many cells to pass over between yields. */
 const STEP = 2 ** 16;
 /** The most cells in a hash table: few enough to stay in the cache and to be sorted in one step. */
-const MAX_HASHED = 2 * batch.MAX_ENTRIES;
+const MAX_HASHED = 2 * batch.MAX_PIECES;
 
 export interface CellTable {
   readonly totals: Float64Array;
-  /** Finds the slot of each entry of the batch. */
+  /** Finds the slot of each piece of the batch. */
   assignSlots(size: number): void;
   /** Readies the table for another batch, which may take some steps. */
   makeRoom(): Steps<void> | undefined;
   finish(): Steps<Cells>;
 }
 
-export function createCellTable(cells: number, rows: number, measures: readonly Measure[]): CellTable {
-  const dense = cells <= 8 * rows + 64 && cells * (1 + measures.length) <= MAX_DENSE;
-  return dense ? new DenseTable(cells, measures) : new HashedTable(rows, measures);
+export function createCellTable(cells: number, tree: PackedTree, measures: readonly Measure[]): CellTable {
+  // No traversal makes more pieces than the tree has entries.
+  const entries = tree.columns[0].length + tree.nodes;
+  const dense = cells <= 8 * entries && cells * (1 + measures.length) <= MAX_DENSE;
+  return dense ? new DenseTable(cells, measures) : new HashedTable(entries, measures);
 }
 
 /** The last finished table's array. Fresh memory costs a page fault for every few hundred cells. */
@@ -106,8 +109,8 @@ class HashedTable implements CellTable {
   private readonly runs: Cells[] = [];
   private size = 0;
 
-  constructor(rows: number, measures: readonly Measure[]) {
-    const capacity = Math.min(MAX_HASHED, rows + 1);
+  constructor(entries: number, measures: readonly Measure[]) {
+    const capacity = Math.min(MAX_HASHED, entries);
     this.totals = takeTotals(capacity * (1 + measures.length));
     this.measures = measures;
     this.arrivals = new Float64Array(capacity);
@@ -135,7 +138,7 @@ class HashedTable implements CellTable {
   }
 
   makeRoom(): Steps<void> | undefined {
-    return this.size + batch.MAX_ENTRIES <= MAX_HASHED ? undefined : this.spill();
+    return this.size + batch.MAX_PIECES <= MAX_HASHED ? undefined : this.spill();
   }
 
   private *spill(): Steps<void> {

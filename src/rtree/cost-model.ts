@@ -2,36 +2,34 @@
 // one cell. It derives both from square nodes spread evenly, which real data are not. Here they are
 // counted on the real tree instead, following only a sample of each level's nodes downwards.
 
-import * as batch from './batch.js';
-import { classifyNodes, createQueue, openNodes, startAtRoot } from './classify-nodes.js';
-import { cellOf, countCells, type Dimension, dimensionsOf, isEmpty } from './dimension.js';
+import { cellOf, countCells, type Dimension, dimensionsOf } from './dimension.js';
 import type { PackedTree } from './packed-tree.js';
 import type { MosaicQuery, Strategy } from './query.js';
+import { createQueue, dequeueParents, enqueueChildren, enqueueRoot } from './queue.js';
+import { splitNodes } from './split-nodes.js';
 import { isSparse } from './strategies.js';
 
 /** How many of a level's nodes to follow. Smaller traversals are counted exactly. */
 const SAMPLE = 32;
 
 const parents = createQueue(SAMPLE);
-const opened = createQueue(SAMPLE * batch.BATCH);
+const opened = createQueue(SAMPLE * 256);
 
 export function estimateVisits(tree: PackedTree, query: MosaicQuery, strategy: Strategy): number {
   const dimensions = dimensionsOf(query);
-  if (dimensions.some(isEmpty)) return 0;
-  const useAggregates = strategy !== 'rqa';
   const root = tree.nodes - 1;
   // MRAQ opens the nodes that MCU does, but once for each cell that it asks about and they overlap.
   const cells = countCells(dimensions);
   let visits = strategy !== 'mraq' ? 1 : isSparse(tree, cells) ? tree.rows[root] : cells;
   let weight = 1;
 
-  opened.tail = 0;
-  classifyNodes(tree, dimensions, useAggregates, startAtRoot(tree), opened);
+  enqueueRoot(tree, dimensions, opened);
   for (let level = tree.levels.length - 2; level > 0 && opened.tail > 0; level--) {
     weight *= drawSample();
     opened.tail = 0;
     while (parents.head < parents.tail) {
-      classifyNodes(tree, dimensions, useAggregates, openNodes(tree, level, parents), opened);
+      const pieces = splitNodes(tree, dimensions, dequeueParents(tree, level, parents));
+      enqueueChildren(dimensions.length, pieces, strategy === 'rqa', opened);
     }
     for (let i = 0; i < opened.tail; i++) {
       visits += weight * (strategy === 'mraq' ? cellsOverlapped(tree, dimensions, opened.nodes[i]) : 1);
@@ -50,7 +48,7 @@ function drawSample(): number {
     const offset = step === 1 ? 0 : (i * 0.618034) % 1;
     const pick = Math.floor((i + offset) * step);
     parents.nodes[i] = opened.nodes[pick];
-    parents.cuts[i] = opened.cuts[pick];
+    parents.cutBy[i] = opened.cutBy[pick];
   }
   return step;
 }
@@ -58,8 +56,8 @@ function drawSample(): number {
 function cellsOverlapped(tree: PackedTree, dimensions: readonly Dimension[], node: number): number {
   let cells = 1;
   for (const dimension of dimensions) {
-    const box = 2 * (dimension.column * tree.nodes + node);
-    cells *= cellOf(dimension, tree.bounds[box + 1]) - cellOf(dimension, tree.bounds[box]) + 1;
+    const box = dimension.column * tree.nodes + node;
+    cells *= cellOf(dimension, tree.maxes[box]) - cellOf(dimension, tree.mins[box]) + 1;
   }
   return isSparse(tree, countCells(dimensions)) ? Math.min(cells, tree.rows[node]) : cells;
 }

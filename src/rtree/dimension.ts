@@ -1,3 +1,4 @@
+import { MAX_DIMENSIONS } from './batch.js';
 import { nextFloat } from './next-float.js';
 import type { Axis, MosaicQuery, Range } from './query.js';
 
@@ -8,8 +9,8 @@ export interface Dimension {
   readonly cells: number;
   /** What one step along this dimension adds to a cell's id. */
   readonly stride: number;
-  /** Stands for this dimension in a set of them. It is never the lowest bit, and ranges may share one. */
-  readonly bit: number;
+  /** Its bit in a set of dimensions. Where there are very many ranges, the last of them share one. */
+  readonly index: number;
   /** Values from `start` up to but excluding `end` count. No value reaches an `end` of NaN. */
   readonly start: number;
   readonly end: number;
@@ -18,7 +19,7 @@ export interface Dimension {
   readonly cellsPerUnit: number;
 }
 
-const MAX_AXES = 28;
+const MAX_AXES = MAX_DIMENSIONS - 1;
 const UNBOUNDED = Float64Array.of(-Infinity, NaN);
 
 /** One dimension for each axis, in order, and then one for each other column that has a range. */
@@ -26,8 +27,8 @@ export function dimensionsOf({ axes, ranges }: Pick<MosaicQuery, 'axes' | 'range
   if (axes.length > MAX_AXES) throw new RangeError(`a grid may have at most ${MAX_AXES} axes`);
   const dimensions: Dimension[] = [];
   const add = (axis: Axis) => {
-    const bit = 2 << Math.min(dimensions.length, MAX_AXES);
-    dimensions.push(createDimension(axis, ranges, countCells(dimensions), bit));
+    const index = Math.min(dimensions.length, MAX_AXES);
+    dimensions.push(createDimension(axis, ranges, countCells(dimensions), index));
   };
   axes.forEach(add);
   for (const { column } of ranges) {
@@ -40,7 +41,7 @@ function createDimension(
   { column, edges }: Axis,
   ranges: readonly Range[],
   stride: number,
-  bit: number,
+  index: number,
 ): Dimension {
   const cells = edges.length - 1;
   let start = edges[0];
@@ -54,11 +55,7 @@ function createDimension(
   const skip = cells > 2 ? 1 : 0;
   const cellsPerUnit = (cells - 2 * skip) / (edges[cells - skip] - edges[skip]);
   const origin = edges[skip] - skip / cellsPerUnit;
-  return { column, edges, cells, stride, bit, start, end, origin, cellsPerUnit };
-}
-
-export function isEmpty({ cells, start, end }: Dimension): boolean {
-  return cells < 1 || start >= end;
+  return { column, edges, cells, stride, index, start, end, origin, cellsPerUnit };
 }
 
 export function countCells(dimensions: readonly Dimension[]): number {

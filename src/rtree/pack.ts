@@ -1,9 +1,9 @@
 // Bulk loading: order the rows, then summarize the levels from the leaves up.
 
-import { BATCH } from './batch.js';
 import { SLICES_PER_LEAF } from './bit-slices.js';
 import { sortIntoKdOrder } from './kd-order.js';
-import { MAX_LEAF_SIZE, type PackedTree } from './packed-tree.js';
+import { fullMask, MASK_BITS } from './mask.js';
+import type { PackedTree } from './packed-tree.js';
 import { summarizeLeaf, summarizeParent } from './summarize.js';
 
 export type { PackedTree };
@@ -17,25 +17,26 @@ export interface PackOptions {
   readonly sort?: boolean;
 }
 
-const DEFAULT_FANOUT = 4;
+const DEFAULT_FANOUT = 32;
+const MAX_FANOUT = 256;
 
 /**
  * Builds a tree over columns of equal length, of which the first `keys` decide where a row goes.
  * The columns are reordered in place and kept. If they are in shared memory, so is the whole tree.
  */
 export function packTree(columns: Float64Array[], keys: number, options: PackOptions = {}): PackedTree {
-  const { leafSize = MAX_LEAF_SIZE, fanout = DEFAULT_FANOUT, sort = true } = options;
+  const { leafSize = MASK_BITS, fanout = DEFAULT_FANOUT, sort = true } = options;
   if (!(keys >= 1 && keys <= columns.length) || columns.some(({ length }) => length !== columns[0].length)) {
     throw new RangeError('a tree needs columns of equal length, at least one of them a key');
   }
-  checkRange('leafSize', leafSize, 1, MAX_LEAF_SIZE);
-  checkRange('fanout', fanout, 2, BATCH);
+  checkRange('leafSize', leafSize, 1, MASK_BITS);
+  checkRange('fanout', fanout, 2, MAX_FANOUT);
   if (sort) sortIntoKdOrder(columns, keys, leafSize, fanout);
 
   const tree = allocateTree(columns, keys, leafSize, fanout);
   const { levels, live } = tree;
   for (let leaf = 0; leaf < live.length; leaf++) {
-    live[leaf] = 2 ** Math.min(leafSize, columns[0].length - leaf * leafSize) - 1;
+    live[leaf] = fullMask(Math.min(leafSize, columns[0].length - leaf * leafSize));
     summarizeLeaf(tree, leaf);
   }
   for (let level = 1; level < levels.length - 1; level++) {
@@ -47,7 +48,7 @@ export function packTree(columns: Float64Array[], keys: number, options: PackOpt
 
 /** The most that a tree with the default options occupies, its columns and tombstones included. */
 export function treeBytes(rows: number, columns: number): number {
-  const levels = levelStarts(rows, MAX_LEAF_SIZE, DEFAULT_FANOUT);
+  const levels = levelStarts(rows, MASK_BITS, DEFAULT_FANOUT);
   return 8 * rows * columns + Math.ceil(rows / 8) + nodeBytes(levels, columns, Math.min(columns, 8));
 }
 
@@ -69,7 +70,7 @@ function levelStarts(rows: number, leafSize: number, fanout: number): number[] {
 
 function nodeBytes(levels: readonly number[], columns: number, keys: number): number {
   return (
-    levels[levels.length - 1] * (28 * columns + 4) + levels[1] * 4 * (1 + columns + SLICES_PER_LEAF * keys)
+    levels[levels.length - 1] * 8 * (1 + 4 * columns) + levels[1] * 4 * (1 + columns + SLICES_PER_LEAF * keys)
   );
 }
 
@@ -84,11 +85,12 @@ function allocateTree(columns: Float64Array[], keys: number, leafSize: number, f
   const buffer = shared ? new SharedArrayBuffer(bytes) : new ArrayBuffer(bytes);
   const after = (array: ArrayBufferView) => array.byteOffset + array.byteLength;
 
-  const bounds = new Float64Array(buffer, 0, 2 * summaries);
-  const sums = new Float64Array(buffer, after(bounds), summaries);
-  const counts = new Int32Array(buffer, after(sums), summaries);
-  const rows = new Int32Array(buffer, after(counts), nodes);
-  const live = new Int32Array(buffer, after(rows), leaves);
+  const rows = new Float64Array(buffer, 0, nodes);
+  const counts = new Float64Array(buffer, after(rows), summaries);
+  const sums = new Float64Array(buffer, after(counts), summaries);
+  const mins = new Float64Array(buffer, after(sums), summaries);
+  const maxes = new Float64Array(buffer, after(mins), summaries);
+  const live = new Int32Array(buffer, after(maxes), leaves);
   const present = new Int32Array(buffer, after(live), leaves * columns.length);
   const slices = new Int32Array(buffer, after(present), leaves * keys * SLICES_PER_LEAF);
   return {
@@ -101,7 +103,8 @@ function allocateTree(columns: Float64Array[], keys: number, leafSize: number, f
     rows,
     counts,
     sums,
-    bounds,
+    mins,
+    maxes,
     live,
     present,
     slices,

@@ -2,12 +2,13 @@
 // subtracts: a minimum cannot be undone, nor can a float sum that once held 1e300.
 
 import { sliceLeaf } from './bit-slices.js';
-import { countRows, firstRow, type PackedTree } from './packed-tree.js';
+import { countEntries, firstEntry } from './mask.js';
+import type { PackedTree } from './packed-tree.js';
 
 export function summarizeLeaf(tree: PackedTree, leaf: number): void {
   const live = tree.live[leaf];
   const start = leaf * tree.leafSize;
-  tree.rows[leaf] = countRows(live);
+  tree.rows[leaf] = countEntries(live);
   for (let column = 0; column < tree.columns.length; column++) {
     const values = tree.columns[column];
     let present = live;
@@ -15,7 +16,7 @@ export function summarizeLeaf(tree: PackedTree, leaf: number): void {
     let min = Infinity;
     let max = -Infinity;
     for (let rest = live; rest !== 0; rest &= rest - 1) {
-      const value = values[start + firstRow(rest)];
+      const value = values[start + firstEntry(rest)];
       if (Number.isNaN(value)) {
         present ^= rest & -rest;
         continue;
@@ -25,14 +26,14 @@ export function summarizeLeaf(tree: PackedTree, leaf: number): void {
       max = Math.max(max, value);
     }
     tree.present[column * tree.live.length + leaf] = present;
-    store(tree, column * tree.nodes + leaf, countRows(present), sum, min, max);
+    store(tree, column * tree.nodes + leaf, countEntries(present), sum, min, max);
     if (column < tree.keys) sliceLeaf(tree, column, leaf);
   }
 }
 
 /** Summarizes the node at `position` within a level above the leaves. */
 export function summarizeParent(tree: PackedTree, level: number, position: number): void {
-  const { levels, rows, counts, sums, bounds } = tree;
+  const { levels, rows, counts, sums, mins, maxes } = tree;
   const node = levels[level] + position;
   const first = levels[level - 1] + position * tree.fanout;
   const end = Math.min(first + tree.fanout, levels[level]);
@@ -46,8 +47,8 @@ export function summarizeParent(tree: PackedTree, level: number, position: numbe
     for (let at = base + first; at < base + end; at++) {
       count += counts[at];
       sum += sums[at];
-      min = Math.min(min, bounds[2 * at]);
-      max = Math.max(max, bounds[2 * at + 1]);
+      min = Math.min(min, mins[at]);
+      max = Math.max(max, maxes[at]);
     }
     store(tree, base + node, count, sum, min, max);
   }
@@ -56,6 +57,6 @@ export function summarizeParent(tree: PackedTree, level: number, position: numbe
 function store(tree: PackedTree, at: number, count: number, sum: number, min: number, max: number): void {
   tree.counts[at] = count;
   tree.sums[at] = sum;
-  tree.bounds[2 * at] = min;
-  tree.bounds[2 * at + 1] = max;
+  tree.mins[at] = min;
+  tree.maxes[at] = max;
 }
