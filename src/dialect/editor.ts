@@ -3,12 +3,12 @@ import { type Fragment, Sql } from './sql.js';
 
 interface Edit {
   readonly end: number;
-  readonly render: () => Fragment;
+  readonly render: (editor: Editor) => Fragment;
 }
 
 /**
  * Copies parts of the user's text with some spans replaced. A replacement is rendered when it is
- * copied, so it can itself copy smaller spans, and nested edits compose in any order.
+ * copied, and is given the copying editor, so it can itself copy smaller spans, and nested edits compose in any order.
  */
 export class Editor {
   readonly #edits = new Map<number, Edit>();
@@ -23,7 +23,7 @@ export class Editor {
     return new Editor(this.source, this);
   }
 
-  replace(span: Span, replacement: Fragment | (() => Fragment)): void {
+  replace(span: Span, replacement: Fragment | Edit['render']): void {
     const render = typeof replacement === 'function' ? replacement : () => replacement;
     this.#edits.set(span.start, { end: span.end, render });
   }
@@ -38,7 +38,7 @@ export class Editor {
         continue;
       }
       if (start < index) parts.push(this.source.copy({ start, end: index }));
-      parts.push(edit.render());
+      parts.push(edit.render(this));
       start = index = edit.end;
     }
     if (start < span.end) parts.push(this.source.copy({ start, end: span.end }));

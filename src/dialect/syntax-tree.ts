@@ -1,6 +1,7 @@
 // Reading the syntax trees of libpg-query, whose nodes look like `{ FuncCall: { ... } }`.
-import type { ColumnRef, FuncCall, Node } from 'libpg-query';
+import type { ColumnRef, FuncCall, Node, RangeVar } from 'libpg-query';
 import type { Source, Span } from './source.js';
+import { identifier } from './sql.js';
 
 /** A piece of the user's text with its syntax tree. */
 export interface Expression {
@@ -34,6 +35,13 @@ export function names(parts: readonly Node[] | undefined): string[] {
 
 export function functionName(call: FuncCall): string {
   return names(call.funcname).at(-1) ?? '';
+}
+
+/** A table's name as it was qualified, quoted for regclass input. */
+export function qualifiedName({ catalogname, schemaname, relname }: RangeVar): string {
+  return [catalogname, schemaname, relname]
+    .flatMap((part) => (part === undefined ? [] : identifier(part)))
+    .join('.');
 }
 
 export function columnName(node: Node): string | undefined {

@@ -1,32 +1,79 @@
-import { loadModule } from 'libpg-query';
-import pg from 'pg';
-import type { ClientSettings, Interpreter, ScriptStatement } from './contract.js';
+import type pg from 'pg';
+import { parseScript } from '../dialect/parse.js';
+import { loadParser } from '../dialect/source.js';
+import type { Statement } from '../dialect/statement.js';
+import type { ClientSettings, Command, Interpreter, ScriptStatement } from './contract.js';
+import { Keeper } from './feeds/keeper.js';
+import { createIndexCommand, dropIndexCommand } from './indexes/index-commands.js';
+import { INDEXES } from './indexes/index-kind.js';
 import type { Log } from './log.js';
+import { queryCommand, type Services } from './query-command.js';
+import type { RelationFunction } from './relation-function.js';
+import { strategyCommand } from './strategy.js';
 
 export type { Log };
 
 export interface EngineOptions {
+  /** For the engine's own connections. */
   readonly connection: pg.ClientConfig;
+  /** Bytes that indexes may hold. */
   readonly memory?: number;
+  /** False loads no indexes, so that every mosaic takes the SQL path. */
   readonly indexes?: boolean;
   readonly log?: Log;
 }
 
+/** Gives pg-mosaic's statements their meaning, for any number of sessions on one database. */
 export class Engine implements Interpreter {
-  constructor(readonly options: EngineOptions) {}
+  readonly #keeper: Keeper;
+  readonly #functions: readonly RelationFunction[];
+  #started?: Promise<void>;
 
-  async start(): Promise<void> {
-    await loadModule();
-    const client = new pg.Client(this.options.connection);
-    await client.connect();
-    await client.end();
+  constructor({ connection, memory, indexes = true, log = () => {} }: EngineOptions) {
+    this.#keeper = new Keeper({ connection, memory, log, kinds: indexes ? [INDEXES] : [] });
+    this.#functions = [];
   }
 
-  async ready(): Promise<void> {}
+  /** Rejects if the database cannot be reached. `interpret` works all the same, and the engine keeps trying. */
+  start(): Promise<void> {
+    this.#started ??= loadParser().then(() => this.#keeper.start());
+    return this.#started;
+  }
 
-  async close(): Promise<void> {}
+  /** Resolves when every index that is defined has loaded, or cannot. */
+  async ready(): Promise<void> {
+    await this.#keeper.settle();
+  }
 
-  interpret(_text: string, _client: ClientSettings): ScriptStatement[] | undefined {
-    return undefined;
+  async close(): Promise<void> {
+    this.#keeper.close();
+  }
+
+  interpret(
+    text: string,
+    { database, standardConformingStrings }: ClientSettings,
+  ): ScriptStatement[] | undefined {
+    const relationFunctions = this.#functions.map(({ name }) => name);
+    const services = { keeper: this.#keeper, functions: this.#functions, database };
+    return parseScript(text, { standardConformingStrings, relationFunctions })?.map((statement) => ({
+      sql: statement.source.copy(statement.span),
+      transaction: statement.kind === 'plain' ? statement.transaction : undefined,
+      command: commandFor(statement, services),
+    }));
+  }
+}
+
+function commandFor(statement: Statement, services: Services): Command | undefined {
+  switch (statement.kind) {
+    case 'query':
+      return queryCommand(statement, services);
+    case 'strategy':
+      return strategyCommand(statement);
+    case 'createIndex':
+      return createIndexCommand(statement, services);
+    case 'dropIndex':
+      return dropIndexCommand(statement);
+    default:
+      return undefined;
   }
 }

@@ -1,0 +1,3 @@
+// What the command line needs besides a pool. None of it is exported from the package.
+export { mosaicColumns, splitStatements } from '../dialect/script.js';
+export { install, uninstall } from '../engine/schema.js';

@@ -1,0 +1,57 @@
+// EXPLAIN of a statement of ours: the paths taken, and then PostgreSQL's plan for what is left to it.
+import { literal, type Sql, sql } from '../dialect/sql.js';
+import type { Query } from '../dialect/statement.js';
+import type { Caller, Execution, Parameters } from './contract.js';
+import type { IndexPlan } from './mosaic/index-path.js';
+
+export interface Explanation {
+  /** For each mosaic and function, its lines, the first after "Mosaic: ". */
+  readonly parts: readonly (readonly string[])[];
+  /** What PostgreSQL would run, if there is more to it than returning ready-made rows. */
+  readonly statement?: Sql;
+  /** Whether the statement is short of ready-made rows, and so fit to show. */
+  readonly showSql: boolean;
+  readonly parameters: Parameters;
+  /** How long the engine's own work took. */
+  readonly milliseconds: number;
+}
+
+export function describeIndexPlan(plan: IndexPlan, cells: number, nodesVisited?: number): string[] {
+  const visits = (strategy: IndexPlan['strategy']): number => Math.round(plan.forecast.visits(strategy));
+  const others = (['mcu', 'mraq', 'rqa'] as const).filter((strategy) => strategy !== plan.strategy);
+  return [
+    `index ${plan.index} (${plan.strategy})`,
+    `Estimated node visits: ${visits(plan.strategy)} (${others.map((other) => `${other}: ${visits(other)}`).join(', ')})`,
+    ...(nodesVisited === undefined ? [] : [`Nodes visited: ${nodesVisited}`, `Cells: ${cells}`]),
+  ];
+}
+
+/** The user's EXPLAIN, with its options, before another statement. */
+function explainSql({ source, span, body }: Query, statement: Sql): Sql {
+  return sql`${source.copy({ start: span.start, end: body.span.start })} ${statement}`;
+}
+
+export async function explain(query: Query, caller: Caller, explanation: Explanation): Promise<Execution> {
+  const { parts, statement, showSql, parameters, milliseconds } = explanation;
+  const lines = parts.flatMap(([first, ...rest]) => [`Mosaic: ${first}`, ...rest]);
+  if (statement && query.explain?.format !== 'text') {
+    // A program will parse the plan, so our lines go beside it.
+    caller.notice(lines.join('\n'));
+    return { sql: explainSql(query, statement), parameters };
+  }
+  if (statement && showSql)
+    lines.push('Rewritten SQL:', ...statement.text.split('\n').map((line) => `  ${line}`));
+  if (query.explain?.analyze) lines.push(`Mosaic Time: ${milliseconds.toFixed(3)} ms`);
+  for (const [line] of statement ? await caller.query(explainSql(query, statement), parameters) : []) {
+    lines.push(abbreviateArrays(line ?? ''));
+  }
+  return {
+    sql: sql`SELECT pg_catalog.unnest(ARRAY[${lines.map(literal).join(', ')}]) AS "QUERY PLAN"`,
+    tag: 'EXPLAIN',
+  };
+}
+
+/** A plan repeats a grid's edges in every key. */
+function abbreviateArrays(line: string): string {
+  return line.replace(/'\{([^,'{}]*),[^'{}]{40,},([^,'{}]*)\}'/g, "'{$1,...,$2}'");
+}

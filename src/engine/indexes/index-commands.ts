@@ -1,0 +1,47 @@
+// CREATE MOSAIC INDEX and DROP MOSAIC INDEX.
+import { literal } from '../../dialect/sql.js';
+import type { ColumnKey, CreateIndex, DropDefinition } from '../../dialect/statement.js';
+import { MosaicError, SqlState } from '../../error.js';
+import type { Command } from '../contract.js';
+import { awaitLoad, definitionCommand } from '../definition-command.js';
+import type { Services } from '../query-command.js';
+import { partOf } from './layout.js';
+
+export function createIndexCommand(statement: CreateIndex, { keeper, database }: Services): Command {
+  const { name, table, keys, include, ifNotExists } = statement;
+  const same = (a: ColumnKey, b: ColumnKey): boolean => a.column === b.column && partOf(a) === partOf(b);
+  const distinct = (list: readonly ColumnKey[]): ColumnKey[] =>
+    list.filter((key, i) => list.findIndex((other) => same(key, other)) === i);
+  const fields = distinct([...keys, ...include.map((column) => ({ column }))]);
+  const columns = [...new Set(fields.map(({ column }) => column))];
+  const subject = `mosaic index "${name}"`;
+
+  return definitionCommand('CREATE MOSAIC INDEX', async (caller) => {
+    const [[feed]] = await caller.query(`SELECT mosaic.create_index(${literal(name)}, ${literal(table)},
+      ARRAY[${columns.map(literal)}], ARRAY[${fields.map(({ column }) => columns.indexOf(column) + 1)}],
+      ARRAY[${fields.map((field) => literal(partOf(field)))}], ${distinct(keys).length}, ${ifNotExists})`);
+    const obstacle = keeper.obstacle(database);
+    if (feed === null) caller.notice(`${subject} already exists, skipping`);
+    else if (caller.inTransaction) caller.notice(`${subject} will be built when the transaction commits`);
+    return async (signal) => {
+      // The schema may have been installed a moment ago.
+      if (obstacle) await keeper.settle(signal, 0);
+      if (keeper.obstacle(database)) return;
+      await (feed === null ? keeper.settle(signal) : awaitLoad(keeper, Number(feed), subject, signal));
+    };
+  });
+}
+
+export function dropIndexCommand({ name, ifExists }: DropDefinition): Command {
+  return definitionCommand('DROP MOSAIC INDEX', async (caller) => {
+    const [[dropped]] = await caller.query(`SELECT mosaic.drop_index(${literal(name)})`);
+    if (dropped === 't') return undefined;
+    const message = `mosaic index "${name}" does not exist`;
+    if (!ifExists)
+      throw new MosaicError(SqlState.undefinedObject, message, {
+        hint: 'mosaic.indexes lists those that do.',
+      });
+    caller.notice(`${message}, skipping`);
+    return undefined;
+  });
+}

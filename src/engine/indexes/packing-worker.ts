@@ -1,0 +1,44 @@
+// The worker thread that packs a large segment: from a table's COPY stream, or from other segments.
+import { setPriority } from 'node:os';
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { CopyReader } from '../../postgres/binary-rows.js';
+import { finishNow } from '../steps.js';
+import { type Layout, RowDecoder } from './layout.js';
+import type { SegmentData, SegmentRows } from './segment.js';
+import { SegmentBuilder } from './segment-builder.js';
+
+/** With no `segments`, the chunks of a COPY follow as messages. */
+export interface PackingJob {
+  readonly layout: Layout;
+  readonly segments?: readonly SegmentRows[];
+}
+
+/** One `progress` for each chunk, and at last the segment. */
+export type PackingNews =
+  { readonly rows: number; readonly allRead: boolean } | { readonly segment: SegmentData };
+
+const { layout, segments } = workerData as PackingJob;
+const port = parentPort as MessagePort;
+const builder = new SegmentBuilder(layout);
+const tell = (news: PackingNews): void => port.postMessage(news);
+const pack = (): void => tell({ segment: finishNow(builder.finish(true)) });
+
+try {
+  // Queries come first. Only on Linux is a priority the thread's own.
+  if (process.platform === 'linux') setPriority(10);
+} catch {
+  // It was lower already.
+}
+
+if (segments) {
+  for (const segment of segments) finishNow(builder.addAll(segment));
+  pack();
+} else {
+  const reader = new CopyReader(new RowDecoder(layout, builder.add));
+  port.on('message', (chunk: Uint8Array) => {
+    if (reader.done) return;
+    reader.push(chunk);
+    tell({ rows: builder.rows, allRead: reader.done });
+    if (reader.done) pack();
+  });
+}

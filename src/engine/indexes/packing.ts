@@ -1,0 +1,85 @@
+// Packs segments off the event loop.
+import { Worker } from 'node:worker_threads';
+import { finish } from '../steps.js';
+import type { Layout } from './layout.js';
+import type { PackingJob, PackingNews } from './packing-worker.js';
+import type { SegmentData, SegmentRows } from './segment.js';
+import { SegmentBuilder } from './segment-builder.js';
+
+const WORKER = new URL('../../../dist/engine/indexes/packing-worker.js', import.meta.url);
+/** Up to here, packing takes less time than starting a thread does. */
+const INLINE_ROWS = 8192;
+const CHUNKS_IN_FLIGHT = 256;
+
+export async function mergeSegments(
+  layout: Layout,
+  segments: readonly SegmentRows[],
+  signal: AbortSignal,
+): Promise<SegmentData> {
+  const rows = segments.reduce((sum, { columns }) => sum + columns[0].length, 0);
+  if (rows > INLINE_ROWS) {
+    const { worker, segment } = startWorker({ layout, segments }, signal);
+    // Nobody waits for a merge.
+    worker.unref();
+    return segment;
+  }
+  const builder = new SegmentBuilder(layout);
+  for (const segment of segments) await finish(builder.addAll(segment), signal);
+  return finish(builder.finish(true), signal);
+}
+
+/** `onProgress` hears how many rows have been read, and whether that is all. */
+export function packTable(
+  layout: Layout,
+  copy: AsyncIterable<Buffer>,
+  signal: AbortSignal,
+  onProgress: (rows: number, allRead: boolean) => void,
+): Promise<SegmentData> {
+  const { worker, segment } = startWorker({ layout }, signal);
+  let inFlight = 0;
+  let done = false;
+  let resume = (): void => {};
+  worker.on('message', (news: PackingNews) => {
+    if (!('rows' in news)) return;
+    done = news.allRead;
+    if (--inFlight < CHUNKS_IN_FLIGHT / 2) resume();
+    onProgress(news.rows, news.allRead);
+  });
+  const pump = async (): Promise<SegmentData> => {
+    try {
+      for await (const chunk of copy) {
+        worker.postMessage(chunk);
+        if (++inFlight < CHUNKS_IN_FLIGHT) continue;
+        await new Promise<void>((resolve) => {
+          resume = resolve;
+        });
+      }
+    } catch (error) {
+      // The connection is closed once all is read.
+      if (done) return segment;
+      void worker.terminate();
+      throw error;
+    }
+    return segment;
+  };
+  return Promise.race([segment, pump()]);
+}
+
+function startWorker(
+  job: PackingJob,
+  signal: AbortSignal,
+): { worker: Worker; segment: Promise<SegmentData> } {
+  const worker = new Worker(WORKER, { workerData: job, execArgv: [] });
+  const stop = (): void => void worker.terminate();
+  signal.addEventListener('abort', stop);
+  if (signal.aborted) stop();
+  const segment = new Promise<SegmentData>((resolve, reject) => {
+    worker.on('message', (news: PackingNews) => 'segment' in news && resolve(news.segment));
+    worker.on('error', reject).on('exit', () => reject(new Error('packing was stopped')));
+  }).finally(() => {
+    signal.removeEventListener('abort', stop);
+    // Ending the thread frees what it read.
+    stop();
+  });
+  return { worker, segment };
+}

@@ -1,0 +1,121 @@
+// The one round trip that tells what a caller may see: its snapshot, its rights and its settings.
+
+import type { Outputs } from '../../dialect/outputs.js';
+import { literal, Sql, sql } from '../../dialect/sql.js';
+import type { MosaicSelect } from '../../dialect/statement.js';
+import { calledFunctions, qualifiedName } from '../../dialect/syntax-tree.js';
+import { SERVER_IDENTITY } from '../../postgres/change-log.js';
+import { Snapshot } from '../../postgres/snapshot.js';
+import type { Strategy } from '../../rtree/query.js';
+import { SqlPathReason } from '../sql-path-reason.js';
+import { parseStrategy } from '../strategy.js';
+import type { QueryContext } from './context.js';
+import type { IndexableMosaic } from './index-match.js';
+
+export interface CallerView {
+  readonly snapshot: Snapshot;
+  readonly server: string;
+  /** What the table's name means to the caller. */
+  readonly relation: number;
+  /** Whether the snapshot lasts for the whole transaction. */
+  readonly repeatable: boolean;
+  readonly strategy: Strategy | 'auto';
+}
+
+const PG_CATALOG = 11;
+const UNITS: Readonly<Record<string, number>> = { ms: 1, s: 1e3, min: 6e4, h: 3.6e6, d: 8.64e7 };
+
+/** Throws `SqlPathReason` if no index may answer this caller. */
+export async function probeCaller(
+  context: QueryContext,
+  select: MosaicSelect,
+  outputs: Outputs,
+  mosaic: IndexableMosaic,
+): Promise<CallerView> {
+  const { caller, parameters, query } = context;
+  // Every name is qualified, or the caller could put a function of its own in the way.
+  const relation = `${literal(qualifiedName(select.table ?? {}))}::pg_catalog.regclass::pg_catalog.oid`;
+  const setting = (name: string): string => `pg_catalog.current_setting('${name}', true)`;
+  const [row] = await caller.query(
+    sql`SELECT pg_catalog.pg_current_snapshot(), pg_catalog.pg_current_xact_id_if_assigned(), ${SERVER_IDENTITY},
+  ${relation}, pg_catalog.row_security_active(${relation}), ${setting('transaction_isolation')},
+  ${setting('mosaic.strategy')}, ${setting('statement_timeout')}, ${setting('extra_float_digits')},
+  pg_catalog.current_schemas(true), ${functionTraits(context, select, outputs, mosaic)},
+  (${emptyScan(context, select, outputs)})`,
+    parameters,
+  );
+  const [
+    snapshot,
+    ownXid,
+    server,
+    oid,
+    rowSecurity,
+    isolation,
+    strategyName,
+    timeout,
+    floatDigits,
+    schemas,
+    traits,
+  ] = row;
+  const [, amount, unit] = /^(\d+)(\w*)$/.exec(timeout ?? '') ?? [];
+  caller.limitTime(Number(amount) * (UNITS[unit] ?? 0));
+
+  const strategy = parseStrategy(strategyName || 'auto');
+  const repeatable = isolation === 'repeatable read';
+  if (strategy === 'sql') throw new SqlPathReason('mosaic.strategy is sql');
+  const doubts: [doubtful: boolean | undefined, reason: string][] = [
+    [rowSecurity !== 'f', 'row security applies'],
+    [ownXid !== null, 'the transaction has written'],
+    [isolation === 'serializable', "SERIALIZABLE needs PostgreSQL's predicate locks"],
+    [Number(floatDigits) < 1, 'extra_float_digits rounds floats'],
+    [
+      !/^\{(pg_temp_\d+,)?pg_catalog[,}]/.test(schemas ?? ''),
+      'search_path lets built-in operators be replaced',
+    ],
+    [traits?.includes('aggregate'), 'it calls an aggregate that an index does not keep'],
+    [traits?.includes('volatile'), 'a bound or a grid calls a volatile function'],
+    [
+      !repeatable && (query.tablesRead > 1 || query.calls.length > 0 || traits?.includes('reader')),
+      'the statement reads more than this mosaic, and all of it must see one snapshot',
+    ],
+  ];
+  for (const [doubtful, reason] of doubts) if (doubtful) throw new SqlPathReason(reason);
+  return {
+    snapshot: new Snapshot(snapshot ?? ''),
+    server: server ?? '',
+    relation: Number(oid),
+    repeatable,
+    strategy,
+  };
+}
+
+/**
+ * The mosaic's own scan, over no rows. PostgreSQL itself then checks the privileges on the table and
+ * on each column, and the types, and takes the lock that keeps the table as it is.
+ */
+function emptyScan({ verbatim }: QueryContext, select: MosaicSelect, { aggregates }: Outputs): Sql {
+  const dimensions = select.dimensions.map(({ span }) => sql`pg_catalog.count(${verbatim.copy(span)})`);
+  const list = Sql.join([...dimensions, ...aggregates.map(({ span }) => verbatim.copy(span))], ', ');
+  const where = select.where ? sql` AND (${verbatim.copy(select.where)})` : '';
+  return sql`SELECT true FROM (SELECT ${list} FROM ${verbatim.copy(select.from)} WHERE false${where}) AS scan`;
+}
+
+/** SQL that lists what is doubtful about the other functions that the statement calls, going by their names. */
+function functionTraits(
+  { query }: QueryContext,
+  select: MosaicSelect,
+  outputs: Outputs,
+  mosaic: IndexableMosaic,
+): string {
+  const ours = new Set([...select.accessors, ...outputs.uses].map(({ node }) => node));
+  const inConstants = calledFunctions(mosaic.constants.map(({ node }) => node));
+  const inStatement = [...calledFunctions(query.body.node, ours), ...inConstants];
+  if (inStatement.length === 0) return 'NULL';
+  const among = (called: readonly string[]): string =>
+    `proname = ANY (ARRAY[${called.map(literal)}]::pg_catalog.name[])`;
+  return `(SELECT pg_catalog.array_agg(DISTINCT CASE
+      WHEN prokind = 'a' AND ${among(calledFunctions(select.node, ours))} THEN 'aggregate'
+      WHEN provolatile = 'v' AND ${among(inConstants)} THEN 'volatile'
+      WHEN provolatile <> 'i' AND (pronamespace <> ${PG_CATALOG} OR proname ~ '_to_xml') THEN 'reader' END)
+    FROM pg_catalog.pg_proc WHERE ${among(inStatement)})`;
+}

@@ -1,0 +1,73 @@
+// The grids of a mosaic that an index answers: worked out here from plain numbers, or else by PostgreSQL
+// with the very SQL that the SQL path would use.
+import type { LiteralGrid } from '../../dialect/axis.js';
+import { type Decimal, formatDecimal, parseDecimal, unitsAt } from '../../dialect/decimal.js';
+import { EDGE_TYPES, isFloat, isTime } from '../../dialect/dimension-types.js';
+import { exactSql, gridSql } from '../../dialect/grid-sql.js';
+import { type Extent, knownFloat, knownGrid, printsAlike } from '../../dialect/known-grid.js';
+import { literal, sql } from '../../dialect/sql.js';
+import type { Dimension } from '../../dialect/statement.js';
+import { type Datum, formatFloat, formatTime } from '../../postgres/datum.js';
+import type { ScalarType } from '../../postgres/types.js';
+import type { Limit } from '../indexes/encoding.js';
+import { finish, inSteps } from '../steps.js';
+import type { QueryContext } from './context.js';
+
+export interface ResolvedGrid extends LiteralGrid {
+  readonly type: ScalarType;
+  /** The edges, to compare with. */
+  readonly limits: readonly Limit[];
+  /** The edges as the caller's connection would print them, if that is known. */
+  readonly labels?: readonly string[];
+}
+
+/** Text that PostgreSQL reads back as the same value, whatever the settings. */
+export function inputText(datum: NonNullable<Datum>, type: ScalarType): string {
+  if (isTime(type)) return formatTime(datum);
+  if (typeof datum !== 'number') return formatDecimal(datum);
+  return isFloat(type) ? formatFloat(datum) : String(datum);
+}
+
+export async function resolveGrid(
+  context: QueryContext,
+  dimension: Dimension,
+  type: ScalarType,
+  extent: Extent<Datum>,
+): Promise<ResolvedGrid> {
+  const hasFloatEdges = EDGE_TYPES[type] === 'double precision';
+  const [lower, upper] = [extent.lower, extent.upper].map((end) =>
+    typeof end === 'number' ? knownFloat(end) : undefined,
+  );
+  const known = hasFloatEdges && knownGrid(context.query.source, dimension, context.known, { lower, upper });
+  if (!known) return askForGrid(context, dimension, type, extent);
+  const labels = known.edges.every(printsAlike) ? known.edges.map(formatFloat) : undefined;
+  return { ...known, type, limits: known.edges, labels };
+}
+
+async function askForGrid(
+  { caller, parameters, verbatim }: QueryContext,
+  dimension: Dimension,
+  type: ScalarType,
+  extent: Extent<Datum>,
+): Promise<ResolvedGrid> {
+  const [lower, upper] = [extent.lower, extent.upper].map(
+    (end) => `${end === null ? 'NULL' : literal(inputText(end, type))}::${type}`,
+  );
+  const rows = await caller.query(
+    sql`WITH grid AS MATERIALIZED (${gridSql(verbatim, dimension, type, { lower, upper })})
+SELECT first, closed, edge, ${isTime(type) ? exactSql('edge', type) : 'NULL'} FROM grid, unnest(edges) AS edge`,
+    parameters,
+  );
+  const edges: string[] = [];
+  const limits: Limit[] = [];
+  const labels = rows.map((row) => row[2] as string);
+  const readEdges = inSteps(rows.length, (from, to) => {
+    for (let i = from; i < to; i++) {
+      const exact = parseDecimal(rows[i][3] ?? labels[i]) as Decimal;
+      limits.push(EDGE_TYPES[type] === 'double precision' ? Number(labels[i]) : exact);
+      edges.push(isTime(type) ? formatTime({ units: unitsAt(exact, 0), scale: 0 }) : labels[i]);
+    }
+  });
+  await finish(readEdges, caller.signal);
+  return { type, first: BigInt(rows[0]?.[0] ?? 0), closed: rows[0]?.[1] === 't', edges, limits, labels };
+}

@@ -1,0 +1,102 @@
+// Numbers and times, from PostgreSQL's binary format and to its text format, with nothing rounded.
+import type { ScalarType } from './types.js';
+
+/** The exact number `units / 10^scale`. */
+export interface Exact {
+  readonly units: bigint;
+  readonly scale: number;
+}
+
+/**
+ * A value of any scalar type; a time is microseconds since 1970. It is a plain number when it is a
+ * float, a safe integer with no decimal places, NaN or infinite.
+ */
+export type Datum = number | Exact | null;
+
+export type Decoder = (view: DataView, at: number) => Datum;
+
+const MICROSECONDS_IN_DAY = 86_400_000_000;
+const DAYS_1970_TO_2000 = 10_957;
+const EPOCH = DAYS_1970_TO_2000 * MICROSECONDS_IN_DAY;
+const INT32_MAX = 0x7fffffff;
+const NUMERIC_SIGNS = { negative: 0x4000, nan: 0xc000, infinity: 0xd000, minusInfinity: 0xf000 };
+
+export const DECODERS: Readonly<Record<ScalarType, Decoder>> = {
+  smallint: (view, at) => view.getInt16(at),
+  integer: (view, at) => view.getInt32(at),
+  bigint: (view, at) => decodeInt64(view, at, 0),
+  real: (view, at) => view.getFloat32(at),
+  'double precision': (view, at) => view.getFloat64(at),
+  numeric: decodeNumeric,
+  date: decodeDate,
+  timestamp: decodeTimestamp,
+  timestamptz: decodeTimestamp,
+};
+
+export function exactDatum(units: bigint, scale = 0): Datum {
+  const plain = Number(units);
+  return scale === 0 && Number.isSafeInteger(plain) ? plain : { units, scale };
+}
+
+/** A finite datum of a type other than the floats. */
+export function toExact(datum: number | Exact): Exact {
+  return typeof datum === 'number' ? { units: BigInt(datum), scale: 0 } : datum;
+}
+
+/** As float8out prints it, for magnitudes below 2^53. Any float8 reads back unchanged. */
+export function formatFloat(value: number): string {
+  const magnitude = Math.abs(value);
+  if (magnitude >= 1e-4 && magnitude < 1e15) return String(value);
+  if (value === 0) return Object.is(value, -0) ? '-0' : '0';
+  return value.toExponential().replace(/e([+-])(\d)$/, 'e$10$2');
+}
+
+/** ISO 8601 in UTC, which date, timestamp and timestamptz all read alike under any DateStyle and TimeZone. */
+export function formatTime(datum: number | Exact): string {
+  if (typeof datum === 'number' && !Number.isFinite(datum)) return String(datum);
+  // Date reaches neither end of PostgreSQL's range, but the calendar repeats every 400 years.
+  const cycle = 146_097n * BigInt(MICROSECONDS_IN_DAY);
+  const { units } = toExact(datum);
+  const within = ((units % cycle) + cycle) % cycle;
+  const iso = new Date(Number(within / 1000n)).toISOString();
+  const year = Number(iso.slice(0, 4)) + 400 * Number((units - within) / cycle);
+  const rest = `${iso.slice(4, -1)}${String(within % 1000n).padStart(3, '0')}+00`;
+  return `${String(year > 0 ? year : 1 - year).padStart(4, '0')}${rest}${year > 0 ? '' : ' BC'}`;
+}
+
+function decodeInt64(view: DataView, at: number, offset: number): Datum {
+  const stored = view.getInt32(at) * 2 ** 32 + view.getUint32(at + 4);
+  if (Number.isSafeInteger(stored) && Number.isSafeInteger(stored + offset)) return stored + offset;
+  return exactDatum(view.getBigInt64(at) + BigInt(offset));
+}
+
+function decodeTimestamp(view: DataView, at: number): Datum {
+  const high = view.getInt32(at);
+  if (high === INT32_MAX && view.getInt32(at + 4) === -1) return Infinity;
+  if (high === ~INT32_MAX && view.getInt32(at + 4) === 0) return -Infinity;
+  return decodeInt64(view, at, EPOCH);
+}
+
+function decodeDate(view: DataView, at: number): Datum {
+  const days = view.getInt32(at);
+  if (days === INT32_MAX || days === ~INT32_MAX) return days * Infinity;
+  const microseconds = (days + DAYS_1970_TO_2000) * MICROSECONDS_IN_DAY;
+  if (Number.isSafeInteger(microseconds)) return microseconds;
+  return exactDatum(BigInt(days + DAYS_1970_TO_2000) * BigInt(MICROSECONDS_IN_DAY));
+}
+
+/** Digits in base 10,000, of which the first is worth 10,000^weight. */
+function decodeNumeric(view: DataView, at: number): Datum {
+  const digits = view.getUint16(at);
+  const weight = view.getInt16(at + 2);
+  const sign = view.getUint16(at + 4);
+  const scale = view.getUint16(at + 6);
+  if (sign === NUMERIC_SIGNS.nan) return NaN;
+  if (sign === NUMERIC_SIGNS.infinity) return Infinity;
+  if (sign === NUMERIC_SIGNS.minusInfinity) return -Infinity;
+  let units = 0n;
+  for (let i = 0; i < digits; i++) units = units * 10_000n + BigInt(view.getUint16(at + 8 + 2 * i));
+  const shift = 4 * (weight + 1 - digits) + scale;
+  if (shift !== 0) units = shift > 0 ? units * 10n ** BigInt(shift) : units / 10n ** BigInt(-shift);
+  return exactDatum(sign === NUMERIC_SIGNS.negative ? -units : units, scale);
+}

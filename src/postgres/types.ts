@@ -1,0 +1,24 @@
+/** The built-in types that pg-mosaic computes with: SQL name, OID and name in pg_type. */
+const TYPES = [
+  ['smallint', 21, 'int2'],
+  ['integer', 23, 'int4'],
+  ['bigint', 20, 'int8'],
+  ['real', 700, 'float4'],
+  ['double precision', 701, 'float8'],
+  ['numeric', 1700, 'numeric'],
+  ['date', 1082, 'date'],
+  ['timestamp', 1114, 'timestamp'],
+  ['timestamptz', 1184, 'timestamptz'],
+] as const;
+
+export type ScalarType = (typeof TYPES)[number][0];
+
+export const TEXT_OID = 25;
+
+export function typeWithOid(oid: number): ScalarType | undefined {
+  return TYPES.find((type) => type[1] === oid)?.[0];
+}
+
+export function typeWithCatalogName(name: string): ScalarType | undefined {
+  return TYPES.find((type) => type[2] === name)?.[0];
+}
