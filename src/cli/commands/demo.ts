@@ -21,9 +21,9 @@ const INDEX = 'CREATE MOSAIC INDEX cities_lon_lat ON cities (lon, lat) INCLUDE (
 
 const samples = [
   {
-    title: 'The three most populous one-degree cells',
+    title: 'The three most populous five-degree cells',
     sql: `SELECT start(lon), start(lat), count(*) AS cities, sum(population) AS people
-FROM cities MOSAIC BY lon(EVERY 1), lat(EVERY 1)
+FROM cities MOSAIC BY lon(EVERY 5), lat(EVERY 5)
 ORDER BY people DESC LIMIT 3`,
   },
   {
@@ -34,7 +34,7 @@ FROM cities MOSAIC BY lat(-66.5, -23.5, 23.5, 66.5, 90)`,
   {
     title: 'What an index cannot answer runs as plain SQL',
     sql: `SELECT start(lat), end(lat), (array_agg(name ORDER BY population DESC))[1] AS largest
-FROM cities MOSAIC BY lat(3) WHERE country = 'CL'`,
+FROM cities MOSAIC BY lat(3) WHERE country = 'CL' AND lat BETWEEN -60 AND -15`,
   },
 ];
 
@@ -48,7 +48,7 @@ export async function demo({ port, once }: DemoOptions): Promise<void> {
     const places = cities();
     const server = await startLocalServer({ settings: { fsync: 'off' } });
     toClose.push(server.stop);
-    await install(server.url);
+    await install({ connectionString: server.url });
 
     const start = (port: number) => startSidecar({ database: server.url, port, log: progress.log });
     const sidecar = await listenOn(port ?? SIDECAR_PORT, start, port === undefined);
@@ -122,8 +122,11 @@ WHERE lon BETWEEN -180 AND 180 AND lat BETWEEN -60 AND 80`;
 /** Runs a query, and prints it with the path that it took and its time. */
 async function announce(client: pg.PoolClient, title: string, sql: string) {
   const [[path]] = (await runStatement(client, `EXPLAIN ${sql}`)).rows;
+  // The first run would mostly time the compiling of our own code. No result is cached.
+  await runStatement(client, sql);
   const started = performance.now();
   const result = await runStatement(client, sql);
-  await print([`-- ${title}`, `${sql};`, `-- ${path}, ${(performance.now() - started).toFixed(1)} ms`]);
+  const time = `${(performance.now() - started).toFixed(1)} ms warm`;
+  await print([`-- ${title}`, `${sql};`, `-- ${path}, ${time}`]);
   return result;
 }

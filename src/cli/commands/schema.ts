@@ -8,16 +8,14 @@ interface Target {
 }
 
 export async function install({ database }: Target): Promise<void> {
-  await checkConnection(database);
-  const { from, to } = await administration.install(database);
+  const { from, to } = await administration.install(await checkConnection(database));
   if (from === to) await print([`The mosaic schema is up to date (version ${to}).`]);
   else if (from === 0) await print([`Installed the mosaic schema (version ${to}).`]);
   else await print([`Upgraded the mosaic schema from version ${from} to ${to}.`]);
 }
 
 export async function uninstall({ database }: Target): Promise<void> {
-  await checkConnection(database);
-  const removed = await administration.uninstall(database);
+  const removed = await administration.uninstall(await checkConnection(database));
   await print([removed ? 'Removed the mosaic schema.' : 'The mosaic schema is not installed.']);
 }
 
@@ -25,6 +23,5 @@ export async function bridge({
   database,
   sidecar,
 }: Target & { sidecar: { host: string; port: number } }): Promise<void> {
-  await checkConnection(database);
-  await print(await administration.bridge(database, sidecar));
+  await print(await administration.bridge(await checkConnection(database), sidecar));
 }
