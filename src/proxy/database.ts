@@ -10,6 +10,8 @@ import { ALPN_PROTOCOL, RequestCode, request } from './startup.js';
 /** The longest that a cancel request, or the first look at the server, may take. */
 const ERRAND_MILLISECONDS = 10_000;
 
+const readBuffer = Buffer.allocUnsafe(64 * 1024);
+
 /** The PostgreSQL server behind the sidecar. */
 export class Database {
   /** For the sidecar's own connections. */
@@ -83,7 +85,9 @@ export class Database {
 
   async #open(signal: AbortSignal): Promise<net.Socket> {
     signal.throwIfAborted();
-    const socket = net.connect({ ...this.#address, noDelay: true, keepAlive: true }).on('error', () => {});
+    const onread = this.#tls ? undefined : cheapReads((chunk) => socket.emit('data', chunk));
+    const socket: net.Socket = net.connect({ ...this.#address, noDelay: true, keepAlive: true, onread });
+    socket.on('error', () => {});
     signal.addEventListener('abort', () => socket.destroy());
     await once(socket, 'connect', { signal });
     return socket;
@@ -94,6 +98,19 @@ export class Database {
     const socket = await this.#open(AbortSignal.timeout(ERRAND_MILLISECONDS));
     return acceptsTls(socket).finally(() => socket.destroy());
   }
+}
+
+/** Node allocates 64 KiB for every read, which costs more than relaying a small reply. This reuses one buffer. */
+function cheapReads(emit: (chunk: Buffer) => void): net.OnReadOpts {
+  return {
+    buffer: readBuffer,
+    callback(length) {
+      const chunk = Buffer.allocUnsafe(length);
+      readBuffer.copy(chunk, 0, 0, length);
+      emit(chunk);
+      return true;
+    },
+  };
 }
 
 async function acceptsTls(socket: net.Socket): Promise<boolean> {

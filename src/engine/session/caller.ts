@@ -1,16 +1,12 @@
 import type { Sql } from '../../dialect/sql.js';
 import { MosaicError, SqlState } from '../../error.js';
-import {
-  readDataRow,
-  readParameterDescription,
-  readRowDescription,
-  response,
-} from '../../postgres/wire/backend-messages.js';
-import { bind, close, describe, execute, SYNC } from '../../postgres/wire/frontend-messages.js';
+import { readDataRow, response } from '../../postgres/wire/backend-messages.js';
+import { bind, close, execute, SYNC } from '../../postgres/wire/frontend-messages.js';
 import type { Outbox } from '../../postgres/wire/outbox.js';
 import { Backend, BINARY_FORMAT, Target, TEXT_FORMAT } from '../../postgres/wire/protocol.js';
 import { type Caller, type Description, NO_PARAMETERS, type Parameters, type TextRow } from '../contract.js';
-import { EVERY_REPLY, HIDDEN, type Upstream } from './upstream.js';
+import { CLOSE_HIDDEN, DESCRIBE_HIDDEN, DescriptionReader, HIDDEN, parseHidden } from './hidden-statement.js';
+import { EVERY_REPLY, type Upstream } from './upstream.js';
 
 /** A stream's batches start small, and grow towards a size in bytes. */
 const FIRST_BATCH_ROWS = 32;
@@ -18,7 +14,6 @@ const MAX_BATCH_ROWS = 8192;
 const BATCH_BYTES = 1 << 20;
 
 const RUN_HIDDEN_PORTAL = [execute(HIDDEN), close(Target.Portal, HIDDEN)];
-const DESCRIBE_HIDDEN = describe(Target.Statement, HIDDEN);
 
 /** Gives the portal of each stream a name of its own. */
 let streamCount = 0;
@@ -27,24 +22,6 @@ interface Batch {
   readonly rows: (Buffer | null)[][];
   bytes: number;
   more: boolean;
-}
-
-/** Builds a `Description` from the replies to Describe. */
-export class DescriptionReader implements Description {
-  parameterTypes: Description['parameterTypes'] = [];
-  columns: Description['columns'] = [];
-  readonly #upstream: Upstream;
-
-  constructor(upstream: Upstream) {
-    this.#upstream = upstream;
-  }
-
-  readonly receive = (frame: Buffer): void => {
-    if (frame[0] === Backend.ParameterDescription) this.parameterTypes = readParameterDescription(frame);
-    if (frame[0] !== Backend.RowDescription) return;
-    const { encoding } = this.#upstream.state;
-    this.columns = readRowDescription(frame).map(({ name, type }) => ({ name: encoding.decode(name), type }));
-  };
 }
 
 /**
@@ -95,9 +72,10 @@ export class StatementCaller implements Caller {
   }
 
   async describe(sql: Sql | string, types: readonly number[] = []): Promise<Description> {
-    const reader = new DescriptionReader(this.#upstream);
+    const { encoding } = this.#upstream.state;
+    const reader = new DescriptionReader(encoding);
     await this.#run(
-      this.#upstream.withHiddenStatement(textOf(sql), types, DESCRIBE_HIDDEN),
+      [...parseHidden(textOf(sql), types, encoding), DESCRIBE_HIDDEN, CLOSE_HIDDEN],
       sql,
       reader.receive,
     );
@@ -217,7 +195,7 @@ export class StatementCaller implements Caller {
 
   #open(portal: string, sql: Sql | string, { types, formats, values }: Parameters, format: number): Buffer[] {
     const bound = bind({ portal, statement: HIDDEN, formats, values, resultFormats: [format] });
-    return this.#upstream.withHiddenStatement(textOf(sql), types, bound);
+    return [...parseHidden(textOf(sql), types, this.#upstream.state.encoding), bound, CLOSE_HIDDEN];
   }
 
   #run(messages: Buffer[], sql: Sql | string, receive?: (frame: Buffer) => void): Promise<void> {

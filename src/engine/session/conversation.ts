@@ -1,6 +1,5 @@
-import type { Writable } from 'node:stream';
 import { MosaicError, SqlState } from '../../error.js';
-import { Outbox } from '../../postgres/wire/outbox.js';
+import type { Outbox } from '../../postgres/wire/outbox.js';
 import type { Interpreter, ScriptStatement } from '../contract.js';
 import type { Log } from '../log.js';
 import { StatementCaller } from './caller.js';
@@ -20,16 +19,14 @@ export class Conversation {
   readonly client: Outbox;
   readonly upstream: Upstream;
 
-  readonly #clientStream: Writable;
   readonly #options: ConversationOptions;
   #caller?: StatementCaller;
   #interruption?: MosaicError;
   #cancelling?: Promise<unknown>;
 
-  constructor(client: Writable, server: Outbox, options: ConversationOptions) {
-    this.client = new Outbox(client);
-    this.upstream = new Upstream(server, this.client);
-    this.#clientStream = client;
+  constructor(client: Outbox, server: Outbox, options: ConversationOptions) {
+    this.client = client;
+    this.upstream = new Upstream(server, client);
     this.#options = options;
   }
 
@@ -120,11 +117,6 @@ export class Conversation {
       this.client.write(errorResponse(this.explain(error), state.encoding));
       return false;
     }
-  }
-
-  clientDrained(): Promise<void> | undefined {
-    const stream = this.#clientStream;
-    return stream.writableNeedDrain ? new Promise((resolve) => stream.once('drain', resolve)) : undefined;
   }
 
   #readSettings(): Promise<void> {

@@ -4,11 +4,12 @@ import { readyForQuery } from '../../postgres/wire/backend-messages.js';
 import * as messages from '../../postgres/wire/frontend-messages.js';
 import { Backend, Frontend, Target, TEXT_FORMAT } from '../../postgres/wire/protocol.js';
 import type { Command, Description, Execution } from '../contract.js';
-import { DescriptionReader, type StatementCaller } from './caller.js';
 import type { Conversation } from './conversation.js';
+import { CLOSE_HIDDEN, DESCRIBE_HIDDEN, DescriptionReader, HIDDEN, parseHidden } from './hidden-statement.js';
 import type { Inbox } from './inbox.js';
+import { resultTypeChanged } from './postgres-error.js';
 import { Result } from './result.js';
-import { EVERY_REPLY, HIDDEN } from './upstream.js';
+import { EVERY_REPLY } from './upstream.js';
 
 /** A command that the client has prepared. PostgreSQL holds `sql` under the client's name for it. */
 interface Statement {
@@ -37,7 +38,7 @@ interface Sequel {
 /** A command's portal whose Execute has not come yet, or may come again. */
 type Portal = { readonly deferred: Binding } | { readonly execution: Execution };
 
-const isParseOrClose = (type: number) => type === Backend.ParseComplete || type === Backend.CloseComplete;
+const columnTypes = ({ columns }: Description) => columns.map(({ type }) => type).join();
 const isSync = (frame: Buffer) => frame[0] === Frontend.Sync;
 
 /**
@@ -92,7 +93,7 @@ export class ExtendedQuery {
       await caller.settle();
       return prepared;
     });
-    const description = new DescriptionReader(upstream);
+    const description = new DescriptionReader(upstream.state.encoding);
     const statement = { command, sql, description, epoch: upstream.state.epoch };
     const rewritten = messages.parse({
       statement: name,
@@ -201,19 +202,17 @@ export class ExtendedQuery {
       const result = await Result.of(conversation, caller, statement.command, request);
       const { execution } = result;
       const { sql, parameters = request.parameters } = execution;
-      const substitutes = rebinds || execution.parameters !== undefined || sql.text !== statement.sql.text;
-      if (substitutes && !isFresh) await checkResultType(caller, statement, sql, parameters.types);
+      const substitutes = rebinds || parameters !== request.parameters || sql.text !== statement.sql.text;
+      if (substitutes) await this.#parseSubstitute(sql, parameters.types, isFresh ? undefined : statement);
 
-      const bound = messages.bind({
-        ...bind,
-        ...parameters,
-        statement: substitutes ? HIDDEN : bind.statement,
-      });
-      upstream.state.clientSent(Frontend.Bind);
-      upstream.send(substitutes ? upstream.withHiddenStatement(sql.text, parameters.types, bound) : [bound], {
-        sql,
-        takes: (type) => isParseOrClose(type) || (rebinds && type === Backend.BindComplete),
-      });
+      upstream.forward(
+        messages.bind({ ...bind, ...parameters, statement: substitutes ? HIDDEN : bind.statement }),
+        {
+          sql,
+          takes: (type) => rebinds && type === Backend.BindComplete,
+        },
+      );
+      if (substitutes) upstream.post(CLOSE_HIDDEN);
       if (describe) upstream.forward(describe);
       if (execute) await this.#deliver(bind.portal, result, execute);
       else this.#portals.set(bind.portal, { execution });
@@ -227,6 +226,23 @@ export class ExtendedQuery {
     const handling = { sql, takes: EVERY_REPLY };
     if (command.hasEffects) await upstream.request(check, handling);
     else upstream.send(check, handling);
+  }
+
+  /** The client decodes rows by the description that it was given of `original`, perhaps long ago. */
+  async #parseSubstitute(sql: Sql, types: readonly number[], original?: Statement): Promise<void> {
+    const { upstream } = this.#conversation;
+    const { encoding } = upstream.state;
+    const parsed = parseHidden(sql.text, types, encoding);
+    const handling = { sql, takes: (type: number) => type !== Backend.NoticeResponse };
+    if (!original || original.checkedText === sql.text) return upstream.send(parsed, handling);
+
+    const actual = new DescriptionReader(encoding);
+    await upstream.request([...parsed, DESCRIBE_HIDDEN], { ...handling, receive: actual.receive });
+    if (columnTypes(actual) !== columnTypes(original.description)) {
+      upstream.post(CLOSE_HIDDEN);
+      throw resultTypeChanged();
+    }
+    original.checkedText = sql.text;
   }
 
   #deliver(portal: string, result: Result, execute: Buffer): Promise<void> {
@@ -251,20 +267,4 @@ export class ExtendedQuery {
     );
     for (const name of named) if (!alive.has(name)) this.#statements.delete(name);
   }
-}
-
-/** The client decodes rows by the description that it was given, perhaps long ago. */
-async function checkResultType(
-  caller: StatementCaller,
-  statement: Statement,
-  sql: Sql,
-  parameterTypes: readonly number[],
-): Promise<void> {
-  if (sql.text === statement.checkedText) return;
-  const { columns } = await caller.describe(sql, parameterTypes);
-  const promised = statement.description.columns;
-  if (columns.length !== promised.length || columns.some(({ type }, i) => type !== promised[i].type)) {
-    throw new MosaicError(SqlState.featureNotSupported, 'cached plan must not change result type');
-  }
-  statement.checkedText = sql.text;
 }

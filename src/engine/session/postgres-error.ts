@@ -1,6 +1,7 @@
+import { restoreError } from '../../dialect/grid-errors.js';
 import type { Sql } from '../../dialect/sql.js';
 import { MosaicError, SqlState } from '../../error.js';
-import { type Report, response, writeReport } from '../../postgres/wire/backend-messages.js';
+import { type Report, readReport, response, writeReport } from '../../postgres/wire/backend-messages.js';
 import { Encoding } from '../../postgres/wire/encodings.js';
 import { Backend } from '../../postgres/wire/protocol.js';
 
@@ -22,6 +23,13 @@ export class PostgresError extends MosaicError {
   }
 }
 
+/** PostgreSQL's error to the letter: drivers go by the routine's name when they prepare again and retry. */
+export function resultTypeChanged(): PostgresError {
+  const error = { code: SqlState.featureNotSupported, message: 'cached plan must not change result type' };
+  const report = readReport(response('ERROR', error, Encoding.UTF8));
+  return new PostgresError(report.set('R', Buffer.from('RevalidateCachedQuery')), Encoding.UTF8);
+}
+
 /** Moves a report's position from `sql` to the user's text, or drops it when it has no place there. */
 export function mapPosition(report: Report, sql: Sql | string): void {
   const position = report.get('P');
@@ -29,6 +37,16 @@ export function mapPosition(report: Report, sql: Sql | string): void {
   const original = typeof sql === 'string' ? undefined : sql.originalPosition(Number(position.toString()));
   if (original === undefined) report.delete('P');
   else report.set('P', Buffer.from(String(original)));
+}
+
+/** Gives back its own code and words to an error that rewritten SQL could only raise through encode(). */
+export function restoreGuardError(report: Report, isOwnStatement: boolean): void {
+  const error = restoreError(report.get('C')?.toString(), report.get('M')?.toString('latin1') ?? '');
+  if (!error) return;
+  report.set('C', Buffer.from(error.code)).set('M', Buffer.from(error.message));
+  report.set('H', Buffer.from(error.hint ?? ''));
+  // In a view, the position is one in the statement that created it.
+  if (isOwnStatement && error.position) report.set('P', Buffer.from(String(error.position)));
 }
 
 export function errorResponse(error: MosaicError, encoding: Encoding): Buffer {

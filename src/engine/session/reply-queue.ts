@@ -1,17 +1,5 @@
 import { Backend, Frontend } from '../../postgres/wire/protocol.js';
 
-/** For each message that PostgreSQL answers, the replies that complete the answer. */
-const LAST_REPLIES = new Map<number, readonly number[]>([
-  [Frontend.Parse, [Backend.ParseComplete]],
-  [Frontend.Bind, [Backend.BindComplete]],
-  [Frontend.Close, [Backend.CloseComplete]],
-  [Frontend.Describe, [Backend.RowDescription, Backend.NoData]],
-  [Frontend.Execute, [Backend.CommandComplete, Backend.EmptyQueryResponse, Backend.PortalSuspended]],
-  [Frontend.Sync, [Backend.ReadyForQuery]],
-  [Frontend.Query, [Backend.ReadyForQuery]],
-  [Frontend.FunctionCall, [Backend.ReadyForQuery]],
-]);
-
 /** Marks where the data of a COPY ends, when a client sends it before PostgreSQL asks. */
 const COPY_END = Frontend.CopyDone;
 
@@ -54,7 +42,7 @@ export class ReplyQueue<Note> {
       if (this.copyingIn) return false;
       this.skipping = false;
     }
-    if (this.skipping || !LAST_REPLIES.has(type)) return false;
+    if (this.skipping || !isAnswered(type)) return false;
     this.#push(type, note);
     return true;
   }
@@ -64,7 +52,7 @@ export class ReplyQueue<Note> {
     if (type === Backend.CopyInResponse) this.#beginCopy();
     // Even one that we did not expect: a COPY can fail before it has swallowed its Sync.
     if (type === Backend.ReadyForQuery) this.skipping = false;
-    if (this.isEmpty || !LAST_REPLIES.get(this.#types[this.#head])?.includes(type)) return false;
+    if (this.isEmpty || !completes(type, this.#types[this.#head])) return false;
     this.#shift();
     return true;
   }
@@ -123,4 +111,40 @@ export class ReplyQueue<Note> {
 
 export function endsInReady(type: number): boolean {
   return type === Frontend.Sync || type === Frontend.Query || type === Frontend.FunctionCall;
+}
+
+function isAnswered(type: number): boolean {
+  switch (type) {
+    case Frontend.Parse:
+    case Frontend.Bind:
+    case Frontend.Close:
+    case Frontend.Describe:
+    case Frontend.Execute:
+      return true;
+    default:
+      return endsInReady(type);
+  }
+}
+
+/** Whether a reply is the last one to a message. */
+function completes(reply: number, message: number): boolean {
+  switch (reply) {
+    case Backend.ParseComplete:
+      return message === Frontend.Parse;
+    case Backend.BindComplete:
+      return message === Frontend.Bind;
+    case Backend.CloseComplete:
+      return message === Frontend.Close;
+    case Backend.RowDescription:
+    case Backend.NoData:
+      return message === Frontend.Describe;
+    case Backend.CommandComplete:
+    case Backend.EmptyQueryResponse:
+    case Backend.PortalSuspended:
+      return message === Frontend.Execute;
+    case Backend.ReadyForQuery:
+      return endsInReady(message);
+    default:
+      return false;
+  }
 }

@@ -78,7 +78,7 @@ export class Result {
     for (let chunk = this.#ready.shift(); chunk; chunk = this.#ready.shift() ?? (await this.#next())) {
       this.#write(chunk);
       await setImmediate();
-      await caller.wait(() => this.#conversation.clientDrained());
+      await caller.wait(() => this.#conversation.client.drained());
     }
     await caller.settle();
     finish(completion);

@@ -47,11 +47,12 @@ export class Session {
   constructor(client: Duplex, server: Duplex, options: SessionOptions) {
     this.#client = client;
     this.#server = server;
-    this.#toServer = new Outbox(server);
-    this.#conversation = new Conversation(client, this.#toServer, options);
+    const regulate = () => this.#regulate();
+    this.#toServer = new Outbox(server, regulate);
+    this.#conversation = new Conversation(new Outbox(client, regulate), this.#toServer, options);
     this.#upstream = this.#conversation.upstream;
     this.#frames = new FrameReader((type) => this.#streams(type), options.maxMessageBytes);
-    this.#inbox = new Inbox(this.#frames, () => this.#regulate());
+    this.#inbox = new Inbox(this.#frames, regulate);
     this.#extended = new ExtendedQuery(this.#conversation, this.#inbox);
     this.closed = Promise.all([this.#watch(client), this.#watch(server)]);
 
@@ -117,11 +118,13 @@ export class Session {
     } catch (error) {
       this.end(this.#conversation.explain(error));
     }
-    if (!this.#busy) this.#conversation.client.flush();
-    else this.#conversation.client.flushSoon();
-    if (this.#busy && this.#upstream.copyingIn) this.#pump();
-    if (this.#farewell) this.endWhenIdle(this.#farewell);
-    this.#regulate();
+    if (this.#busy) {
+      this.#conversation.client.flushSoon();
+      if (this.#upstream.copyingIn) this.#pump();
+    } else {
+      this.#conversation.client.flush();
+      if (this.#farewell) this.endWhenIdle(this.#farewell);
+    }
   }
 
   /** Relays the client's messages up to the first that needs work. COPY data passes even during work. */
@@ -142,7 +145,7 @@ export class Session {
       this.end(this.#conversation.explain(error));
     }
     this.#toServer.flush();
-    this.#regulate();
+    if (this.#busy) this.#regulate();
   }
 
   #needsWork(frames: FrameReader): boolean {
@@ -161,6 +164,7 @@ export class Session {
     }
     this.#busy = false;
     this.#pump();
+    this.#regulate();
     if (this.#farewell) this.endWhenIdle(this.#farewell);
   }
 

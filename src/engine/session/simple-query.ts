@@ -13,8 +13,9 @@ import {
 import { Backend, Target } from '../../postgres/wire/protocol.js';
 import { type Command, NO_PARAMETERS, type ScriptStatement } from '../contract.js';
 import type { Conversation } from './conversation.js';
+import { CLOSE_HIDDEN, HIDDEN, parseHidden } from './hidden-statement.js';
 import { isCompletion, Result } from './result.js';
-import { type Handling, HIDDEN } from './upstream.js';
+import type { Handling } from './upstream.js';
 
 /** As in PostgreSQL, a Query takes over the unnamed portal and destroys the unnamed statement. */
 const CLOSE_STATEMENT = close(Target.Statement, '');
@@ -93,8 +94,8 @@ export class SimpleQuery {
         // Not sent as a Query: from PostgreSQL 18 on, only Sync ends the transaction of a hidden statement.
         const { sql, parameters = NO_PARAMETERS } = result.execution;
         const bound = bind({ ...parameters, portal: '', statement: HIDDEN, resultFormats: [] });
-        const opening = upstream.withHiddenStatement(sql.text, parameters.types, bound);
-        upstream.send([...opening, DESCRIBE_PORTAL], { sql, takes: isBookkeeping });
+        const parsed = parseHidden(sql.text, parameters.types, upstream.state.encoding);
+        upstream.send([...parsed, bound, CLOSE_HIDDEN, DESCRIBE_PORTAL], { sql, takes: isBookkeeping });
         await result.deliver(EXECUTE_PORTAL, (completion) => (this.#completion = completion));
       });
     } catch (error) {

@@ -2,17 +2,13 @@ import type { Sql } from '../../dialect/sql.js';
 import type { MosaicError } from '../../error.js';
 import { readParameterStatus, readReport, writeReport } from '../../postgres/wire/backend-messages.js';
 import { FrameReader } from '../../postgres/wire/frame-reader.js';
-import { close, describe, FLUSH, parse } from '../../postgres/wire/frontend-messages.js';
+import { describe, FLUSH } from '../../postgres/wire/frontend-messages.js';
 import type { Outbox } from '../../postgres/wire/outbox.js';
-import { Backend, HEADER_BYTES, Target } from '../../postgres/wire/protocol.js';
-import { errorResponse, mapPosition, PostgresError } from './postgres-error.js';
+import { Backend, Frontend, HEADER_BYTES, Target } from '../../postgres/wire/protocol.js';
+import { CLOSE_HIDDEN } from './hidden-statement.js';
+import { errorResponse, mapPosition, PostgresError, restoreGuardError } from './postgres-error.js';
 import { ReplyQueue } from './reply-queue.js';
 import { ServerState } from './server-state.js';
-
-/** The name of the session's own statement and portals. The client's unnamed ones are never touched. */
-export const HIDDEN = 'pg-mosaic';
-
-const CLOSE_HIDDEN = close(Target.Statement, HIDDEN);
 
 /** No such portal exists. PostgreSQL's log shows the name. */
 const PROVOKE_ERROR = describe(Target.Portal, 'pg-mosaic rejected the statement');
@@ -54,7 +50,7 @@ export class Upstream {
     (type) =>
       (type === Backend.DataRow || type === Backend.CopyData) && !this.#queue.current?.handling.takes?.(type),
   );
-  #waiting: (() => void)[] = [];
+  readonly #waiting: (() => void)[] = [];
   /** The latest error, and whether the client has had it. */
   #error?: MosaicError;
   #errorDelivered = false;
@@ -63,6 +59,8 @@ export class Upstream {
   constructor(server: Outbox, client: Outbox) {
     this.#server = server;
     this.#client = client;
+    // Like a Sync, the startup packet is owed a ReadyForQuery.
+    this.#queue.sent(Frontend.Sync);
   }
 
   /** The error after which the server is ignoring messages until Sync, if it is. */
@@ -117,12 +115,6 @@ export class Upstream {
       this.send(messages, { ...handling, done: (error) => (error ? reject(error) : resolve()) });
       this.#demandReplies();
     });
-  }
-
-  /** Messages that make `text` the hidden statement, use it in `message`, and close it. Portals outlive it. */
-  withHiddenStatement(text: string, types: readonly number[], message: Buffer): Buffer[] {
-    const parsed = parse({ statement: HIDDEN, text: this.state.encoding.encode(text), types });
-    return [CLOSE_HIDDEN, parsed, message, CLOSE_HIDDEN];
   }
 
   tidy(): void {
@@ -223,6 +215,7 @@ export class Upstream {
     const report = readReport(frames.frame);
     const { sql, hidden } = note?.handling ?? {};
     if (sql !== undefined) mapPosition(report, sql);
+    restoreGuardError(report, sql !== undefined);
     const error = new PostgresError(report, this.state.encoding);
     this.#error = error;
     this.#errorDelivered = !hidden || report.get('V')?.toString() !== 'ERROR';

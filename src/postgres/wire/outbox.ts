@@ -4,15 +4,24 @@ import type { FrameReader } from './frame-reader.js';
 /** Gathers relayed and generated messages, in order, into as few writes as possible. */
 export class Outbox {
   readonly #stream: Writable;
-  #parts: Buffer[] = [];
+  readonly #onFull: () => void;
+  readonly #parts: Buffer[] = [];
   // Relayed messages that follow each other in one chunk leave as a single range of it.
   #chunk?: Buffer;
   #start = 0;
   #end = 0;
   #scheduled = false;
 
-  constructor(stream: Writable) {
+  /** `onFull` is called when the stream wants no more until it has drained. */
+  constructor(stream: Writable, onFull: () => void) {
     this.#stream = stream;
+    this.#onFull = onFull;
+  }
+
+  /** Undefined if the stream has room now. */
+  drained(): Promise<void> | undefined {
+    const stream = this.#stream;
+    return stream.writableNeedDrain ? new Promise((resolve) => stream.once('drain', resolve)) : undefined;
   }
 
   /** Adds what the reader is visiting. The caller flushes. */
@@ -45,17 +54,18 @@ export class Outbox {
 
   flush(): void {
     this.#closeRange();
-    const parts = this.#parts;
-    if (parts.length === 0) return;
-    this.#parts = [];
-    if (!this.#stream.writable) return;
-    if (parts.length === 1) {
-      this.#stream.write(parts[0]);
+    const stream = this.#stream;
+    if (this.#parts.length <= 1) {
+      const only = this.#parts.pop();
+      if (only && stream.writable && !stream.write(only)) this.#onFull();
       return;
     }
-    this.#stream.cork();
-    for (const part of parts) this.#stream.write(part);
-    this.#stream.uncork();
+    const parts = this.#parts.splice(0);
+    if (!stream.writable) return;
+    stream.cork();
+    for (const part of parts) stream.write(part);
+    stream.uncork();
+    if (stream.writableNeedDrain) this.#onFull();
   }
 
   #closeRange(): void {
