@@ -8,6 +8,8 @@ const suites: Record<string, () => Promise<{ run(report: Report): Promise<void> 
   proxy: () => import('./proxy.js'),
   estimates: () => import('./estimates/suite.js'),
   // name: () => import('./name.js'),
+  joins: () => import('./joins/postgis.js'),
+  'join-methods': () => import('./joins/methods.js'),
 };
 
 program

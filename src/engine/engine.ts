@@ -6,6 +6,7 @@ import type { ClientSettings, Command, Interpreter, ScriptStatement } from './co
 import { Keeper } from './feeds/keeper.js';
 import { createIndexCommand, dropIndexCommand } from './indexes/index-commands.js';
 import { INDEXES } from './indexes/index-kind.js';
+import { SPATIAL_JOIN } from './join/spatial-join-function.js';
 import type { Log } from './log.js';
 import { queryCommand, type Services } from './query-command.js';
 import type { RelationFunction } from './relation-function.js';
@@ -31,7 +32,7 @@ export class Engine implements Interpreter {
 
   constructor({ connection, memory, indexes = true, log = () => {} }: EngineOptions) {
     this.#keeper = new Keeper({ connection, memory, log, kinds: indexes ? [INDEXES] : [] });
-    this.#functions = [];
+    this.#functions = [SPATIAL_JOIN];
   }
 
   /** Rejects if the database cannot be reached. `interpret` works all the same, and the engine keeps trying. */

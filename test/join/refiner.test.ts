@@ -55,6 +55,10 @@ describe.each(Object.entries(decompositions))('with %s shapes', (_, decompositio
     expect([below, on, above].map((p) => holds('intersects', triangle, p))).toEqual([true, true, false]);
   });
 
+  test('a line that crosses itself between whole coordinates still contains its own stretches', () => {
+    expect(holds('contains', line([4, 1], [1, 4], [3, 4], [1, 0]), line([3, 4], [2, 2]))).toBe(true);
+  });
+
   test('a line is covered across a seam, but not across a gap one rounding step wide', () => {
     const west = polygon(ring(0, 0, 1, 0, 2, 3, 0, 3));
     const east = (x) => polygon(ring(1, 0, 3, 0, 3, 3, x, 3));

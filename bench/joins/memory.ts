@@ -1,0 +1,49 @@
+// How much a fresh sidecar grows while it joins inputs of ten times its budget.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { Query } from 'pg';
+import type { TestDatabase } from '../../test/support/database.js';
+import type { Report } from '../support/report.js';
+import { startSidecarProcess } from '../support/sidecar.js';
+import { time } from '../support/timing.js';
+
+const MEGABYTE = 2 ** 20;
+
+/** Each row's size in the worker, and a shape at (x, y) that meets only its twin in the other input. */
+const SHAPES = {
+  Polygons: { bytes: 2136, shape: "ST_Translate(ST_Buffer('POINT(0 0)'::geometry, 0.4, 32), x, y)" },
+  Points: { bytes: 64, shape: 'point(x, y)' },
+};
+
+export async function measureMemory(report: Report, database: TestDatabase): Promise<void> {
+  const budget = (report.quick ? 16 : 64) * MEGABYTE;
+  const rows = [];
+  for (const [name, { bytes, shape }] of Object.entries(SHAPES)) {
+    const side = Math.ceil(Math.sqrt((5 * budget) / bytes));
+    const input = `SELECT x * ${side} + y, ${shape} FROM generate_series(1, ${side}) x, generate_series(1, ${side}) y`;
+    for (const method of ['pbsm', 'tsvj']) {
+      const sidecar = await startSidecarProcess(database.url);
+      const client = await database.connect(sidecar.url);
+      const before = sidecar.rss();
+      let peak = before;
+      const watch = setInterval(() => (peak = Math.max(peak, sidecar.rss())), 100);
+      let pairs = 0;
+      const { ms } = await time(async () => {
+        const call = `mosaic.spatial_join($$${input}$$, $$${input}$$, method => '${method}', memory => '${budget}')`;
+        const query = client.query(new Query(`SELECT * FROM ${call}`));
+        query.on('row', (row) => (pairs += row.left_id === row.right_id ? 1 : Number.NaN));
+        await once(query, 'end');
+      });
+      clearInterval(watch);
+      await sidecar.stop();
+      assert.equal(pairs, side ** 2);
+      const growth = peak - before;
+      rows.push([name, method, 2 * side ** 2, budget / MEGABYTE, ms, growth / MEGABYTE, growth / budget]);
+    }
+  }
+  report.table(
+    'join-memory',
+    ['Shapes', 'Method', 'Rows', 'Budget (MB)', 'Time (ms)', 'Growth (MB)', 'Growth / budget'],
+    rows,
+  );
+}

@@ -1,0 +1,180 @@
+// Drives one join in a worker thread: feeds it rows no faster than it takes them, and collects its pairs.
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import { MosaicError, SqlState } from '../../error.js';
+import type { Side } from '../../join/inputs.js';
+import type { JoinOptions, JoinStatistics } from '../../join/spatial-join.js';
+import type { BlamedRow, Chunk, Failure, Reply, Request, Task } from './messages.js';
+
+const BATCH_BYTES = 512 * 1024;
+const MAX_BATCHES_IN_FLIGHT = 8;
+/** The code that a worker has compiled is worth keeping for the next join, but its memory not for long. */
+const IDLE_MILLISECONDS = 30_000;
+
+let idle: { readonly worker: Worker; readonly timer: NodeJS.Timeout } | undefined;
+
+function hireWorker(): Worker {
+  const waiting = idle;
+  idle = undefined;
+  clearTimeout(waiting?.timer);
+  waiting?.worker.ref();
+  return (
+    waiting?.worker ??
+    new Worker(new URL('../../../dist/engine/join/worker.js', import.meta.url), {
+      // The application's own flags, such as --input-type, may make no sense for this file.
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 8 },
+    })
+  );
+}
+
+function restWorker(worker: Worker): void {
+  const dismiss = () => {
+    clearTimeout(idle?.timer);
+    void idle?.worker.terminate();
+    idle = undefined;
+  };
+  dismiss();
+  worker.unref();
+  idle = { worker, timer: setTimeout(dismiss, IDLE_MILLISECONDS).unref() };
+}
+
+export interface ThreadOptions extends Pick<Task, 'formats' | 'output'> {
+  readonly options: Omit<JoinOptions, 'temporaryPath'>;
+  readonly signal: AbortSignal;
+}
+
+/** An error that one input row caused. */
+export class RowError extends MosaicError {
+  readonly row: BlamedRow;
+
+  constructor({ code, message, hint }: Failure, row: BlamedRow) {
+    super(code, message, { hint });
+    this.row = row;
+  }
+}
+
+export class JoinThread {
+  /** Set when the last chunk has been made. */
+  statistics: JoinStatistics | undefined;
+  readonly #worker = hireWorker();
+  readonly #temporaryPath = join(tmpdir(), `pg-mosaic-join-${randomUUID()}`);
+  readonly #backlog = new Int32Array(new SharedArrayBuffer(4));
+  readonly #chunks: Chunk[] = [];
+  readonly #spareBatches: Uint8Array<ArrayBuffer>[] = [];
+  readonly #signal: AbortSignal;
+  #inFlight = 0;
+  #error: unknown;
+  #wake: (() => void) | undefined;
+
+  constructor({ options, formats, output, signal }: ThreadOptions) {
+    this.#signal = signal;
+    signal.addEventListener('abort', this.#onAbort);
+    this.#worker.on('error', (error) => this.stop(error));
+    this.#worker.on('message', (reply: Reply) => this.#receive(reply));
+    const task = {
+      options: { ...options, temporaryPath: this.#temporaryPath },
+      formats,
+      output,
+      backlog: this.#backlog,
+    };
+    this.#post({ type: 'start', task });
+    if (signal.aborted) this.#onAbort();
+  }
+
+  /** Takes rows of id, shape and, unless `side` says, the side. `isSecond`: all of the other side came before. */
+  async add(rows: readonly (Buffer | null)[][], side?: Side, isSecond = false): Promise<void> {
+    await this.#until(() => this.#inFlight < MAX_BATCHES_IN_FLIGHT);
+    let size = 0;
+    for (const row of rows) size += 9 + (row[0]?.length ?? 0) + (row[1]?.length ?? 0);
+    let bytes = this.#spareBatches.pop();
+    if (!bytes || bytes.length < size) bytes = new Uint8Array(Math.max(size, BATCH_BYTES));
+    const view = new DataView(bytes.buffer);
+    let length = 0;
+    for (const row of rows) {
+      if (row[1] === null) continue;
+      bytes[length] = side ?? (row[2] as Buffer)[0];
+      length = writeField(bytes, view, writeField(bytes, view, length + 1, row[0]), row[1]);
+    }
+    this.#inFlight++;
+    this.#post({ type: 'batch', batch: { bytes, length, arriving: isSecond ? side : undefined } }, [
+      bytes.buffer,
+    ]);
+  }
+
+  /** Waits until the worker has accepted every row. */
+  caughtUp(): Promise<void> {
+    return this.#until(() => this.#inFlight === 0);
+  }
+
+  /** Ends the input and yields the pairs. The worker waits while they are not consumed. */
+  async *pairs(): AsyncGenerator<Chunk> {
+    try {
+      this.#post({ type: 'finish' });
+      for (;;) {
+        await this.#until(() => this.#chunks.length > 0 || this.statistics !== undefined);
+        const chunk = this.#chunks.shift();
+        if (!chunk) return;
+        Atomics.sub(this.#backlog, 0, 1);
+        Atomics.notify(this.#backlog, 0);
+        yield chunk;
+      }
+    } finally {
+      this.stop();
+    }
+  }
+
+  /** Abandons the join unless it is done. Ending the thread closes its temporary files, which frees them. */
+  stop(error: unknown = new MosaicError(SqlState.queryCanceled, 'the spatial join was abandoned')): void {
+    if (this.statistics || this.#error) return;
+    this.#error = error;
+    this.#signal.removeEventListener('abort', this.#onAbort);
+    this.#chunks.length = 0;
+    // The file has a name for an instant, and the thread may have been ended just then.
+    this.#worker
+      .terminate()
+      .then(() => rm(this.#temporaryPath, { force: true }))
+      .catch(() => {});
+    this.#wake?.();
+  }
+
+  readonly #onAbort = () => this.stop(this.#signal.reason);
+
+  #receive(reply: Reply): void {
+    if (this.#error) return;
+    if (reply.type === 'chunk') this.#chunks.push(reply.chunk);
+    else if (reply.type === 'taken') {
+      this.#inFlight--;
+      this.#spareBatches.push(reply.bytes);
+    } else if (reply.type === 'failed') {
+      const { code, message, hint, row } = reply.failure;
+      this.stop(row ? new RowError(reply.failure, row) : new MosaicError(code, message, { hint }));
+    } else {
+      this.statistics = reply.statistics;
+      this.#signal.removeEventListener('abort', this.#onAbort);
+      restWorker(this.#worker.removeAllListeners('message').removeAllListeners('error'));
+    }
+    this.#wake?.();
+  }
+
+  async #until(isReady: () => boolean): Promise<void> {
+    while (!this.#error && !isReady()) await new Promise<void>((resolve) => (this.#wake = resolve));
+    if (this.#error) throw this.#error;
+  }
+
+  #post(request: Request, transferred: ArrayBuffer[] = []): void {
+    this.#worker.postMessage(request, transferred);
+  }
+}
+
+function writeField(bytes: Uint8Array, view: DataView, at: number, value: Buffer | null): number {
+  view.setInt32(at, value ? value.length : -1);
+  if (!value) return at + 4;
+  // A call to `set` costs as much as copying a few dozen bytes.
+  if (value.length > 32) bytes.set(value, at + 4);
+  else for (let i = 0; i < value.length; i++) bytes[at + 4 + i] = value[i];
+  return at + 4 + value.length;
+}

@@ -1,0 +1,77 @@
+// Streams a join's two inputs from the caller's connection to the worker, under one snapshot.
+import { guard } from '../../dialect/grid-errors.js';
+import { literal, type Sql } from '../../dialect/sql.js';
+import { functionName, walk } from '../../dialect/syntax-tree.js';
+import { MosaicError, SqlState } from '../../error.js';
+import { LEFT, RIGHT, type Side } from '../../join/inputs.js';
+import type { Caller } from '../contract.js';
+import type { RelationRequest } from '../relation-function.js';
+import type { Inputs } from './input.js';
+import type { JoinThread } from './join-thread.js';
+
+/** Whether the statement around the call may read tables: by name, in another call, or in a function of the user's. */
+export async function readsOtherData({ query, call, caller }: RelationRequest): Promise<boolean> {
+  if (query.tablesRead > 0 || query.calls.length > 1) return true;
+  const functions: string[] = [];
+  walk(query.body.node, (node) => {
+    if ('FuncCall' in node && node !== call.node) functions.push(literal(functionName(node.FuncCall)));
+    return true;
+  });
+  if (functions.length === 0) return false;
+  const readers = await caller.query(
+    `SELECT FROM pg_catalog.pg_proc WHERE proname IN (${functions.join(', ')})
+      AND provolatile <> 'i' AND pronamespace <> 'pg_catalog'::pg_catalog.regnamespace`,
+  );
+  return readers.length > 0;
+}
+
+/** For a transaction that has one snapshot. The smaller input goes first, so that the other can be joined as it arrives. */
+export async function readInTurn(caller: Caller, inputs: Inputs, thread: JoinThread): Promise<void> {
+  const queries = inputs.map((input) => `SELECT ${input.asValues} FROM ${input.from}`);
+  const [left, right] = await Promise.all(queries.map((query) => estimatedRows(caller, query)));
+  const order: Side[] = left <= right ? [LEFT, RIGHT] : [RIGHT, LEFT];
+  for (const side of order) {
+    for await (const rows of caller.stream(queries[side])) await thread.add(rows, side, side === order[1]);
+  }
+}
+
+async function estimatedRows(caller: Caller, query: string): Promise<number> {
+  const [[plan]] = await caller.query(`EXPLAIN (FORMAT JSON) ${query}`);
+  return JSON.parse(plan as string)[0].Plan['Plan Rows'];
+}
+
+/** Under READ COMMITTED each statement has a snapshot of its own, so both inputs are read by one. */
+export async function readTogether(caller: Caller, inputs: Inputs, thread: JoinThread): Promise<void> {
+  for await (const rows of caller.stream(union(inputs))) await thread.add(rows);
+}
+
+/**
+ * For a READ COMMITTED statement that also reads tables, and will run under a later snapshot than the inputs.
+ * Returns a condition for it to check. That holds if no transaction has ended in between, or else if
+ * the inputs still give the same rows, and raises a serialization failure otherwise.
+ */
+export async function readForLater(caller: Caller, inputs: Inputs, thread: JoinThread): Promise<Sql> {
+  const snapshot = 'pg_catalog.pg_current_snapshot()::text';
+  const [[before]] = await caller.query(`SELECT ${snapshot}`);
+  const hash = "pg_catalog.hashtextextended(pg_catalog.encode(pg_catalog.record_send(tagged), 'hex'), 0)";
+  const tagged = `(${union(inputs)} OFFSET 0) AS tagged (id, shape, side)`;
+  let sum = 0n;
+  for await (const rows of caller.stream(`SELECT id, shape, side, ${hash} FROM ${tagged}`)) {
+    for (const row of rows) sum += (row[3] as Buffer).readBigInt64BE();
+    await thread.add(rows);
+  }
+  const unchanged = `(SELECT coalesce(pg_catalog.sum(${hash}), 0) = ${sum} FROM ${tagged})`;
+  return guard(
+    `(SELECT CASE ${snapshot} WHEN ${literal(before as string)} THEN true ELSE ${unchanged} END)`,
+    new MosaicError(SqlState.serializationFailure, 'an input of the spatial join changed while it ran', {
+      hint: 'Retry, or run the statement outside a transaction block or under REPEATABLE READ.',
+    }),
+  );
+}
+
+/** Rows of id, shape and side, all as bytes, because the two inputs' types may differ. */
+function union(inputs: Inputs): string {
+  return inputs
+    .map((input, side) => `SELECT ${input.asBytes}, ${side === RIGHT} FROM ${input.from}`)
+    .join(' UNION ALL ');
+}
