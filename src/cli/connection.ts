@@ -1,3 +1,4 @@
+import { userInfo } from 'node:os';
 import pg from 'pg';
 import { Database } from '../proxy/database.js';
 import { Failure } from './failure.js';
@@ -16,6 +17,7 @@ const MALFORMED =
  */
 export async function checkConnection(url: string | undefined): Promise<pg.ClientConfig> {
   if (url && !/^(postgres(ql)?:\/\/|socket:|\/)/.test(url)) throw new Failure(MALFORMED);
+  pg.defaults.user ??= loginName();
   const timeout = connectTimeout(url);
   let target = 'the database';
   try {
@@ -37,6 +39,15 @@ export async function cancelBackend(connection: pg.ClientConfig, backend: number
   const client = new pg.Client(connection);
   await client.connect();
   await client.query('SELECT pg_cancel_backend($1)', [backend]).finally(() => client.end());
+}
+
+/** libpq's default user. pg looks only at USER, which containers and services often lack. */
+function loginName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    return 'postgres';
+  }
 }
 
 /** Milliseconds to wait for a login: the URL's connect_timeout, or PGCONNECT_TIMEOUT. 0 is no limit. */

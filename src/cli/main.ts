@@ -100,4 +100,6 @@ function fail({ message, detail, hint }: Error & { detail?: string; hint?: strin
   process.exit(1);
 }
 
-await program.parseAsync().catch(fail);
+// SQL that opens with a comment is not an option.
+const argv = process.argv.map((argument) => (/^--\s.*\n/.test(argument) ? ` ${argument}` : argument));
+await program.parseAsync(argv).catch(fail);

@@ -11,7 +11,7 @@ export const oddColumn = '"<b>end</b>"';
 /** An explorer over a few tables, for all the tests of a file. */
 export async function exploreFixture() {
   const database = await createDatabase();
-  await install(database.url);
+  await install({ connectionString: database.url });
   const pool = new MosaicPool({ connectionString: database.url });
   await pool.query(`
     CREATE TABLE trips AS

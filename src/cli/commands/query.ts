@@ -1,6 +1,6 @@
 import { access, constants, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import type pg from 'pg';
+import pg from 'pg';
 import { mosaicColumns, splitStatements } from '../../client/administration.js';
 import { MosaicPool } from '../../client/index.js';
 import { cancelBackend, checkConnection } from '../connection.js';
@@ -29,6 +29,14 @@ interface QueryOptions extends HeatmapOptions {
   readonly memory?: number;
 }
 
+interface Answer {
+  readonly statement: string;
+  readonly result: TextResult;
+}
+
+/** PostgreSQL rejected a statement. The message is its whole report, ready to print. */
+class StatementError extends Error {}
+
 /** Runs the statements one by one on one connection, and stops at the first error. */
 export async function query(sql: string | undefined, options: QueryOptions): Promise<void> {
   const { database, memory } = options;
@@ -42,11 +50,18 @@ export async function query(sql: string | undefined, options: QueryOptions): Pro
   const pool = new MosaicPool({ ...connection, memory, indexes, log: progress.log });
   try {
     if (indexes) await pool.ready();
+    progress.clear();
     const client = await pool.connect();
     // A connection that breaks also rejects its query, which reports the cause.
     client.on('error', () => {});
-    await cancelOnSignal(client, connection);
-    await runScript(client, script, options, progress).finally(() => client.release(true));
+    client.on('notice', (notice) => process.stderr.write(describeSqlError(notice)));
+    const interrupted = await cancelOnSignal(client, connection);
+    const last = await runScript(client, script, options, interrupted).finally(() => client.release(true));
+    if (options.format === 'heatmap' || options.output) await draw(last, options);
+  } catch (error) {
+    if (error instanceof StatementError) process.stderr.write(error.message);
+    else if ((error as Error).name !== 'AbortError') throw error;
+    process.exitCode ??= 1;
   } finally {
     progress.clear();
     await pool.end();
@@ -71,55 +86,61 @@ async function checkOutput(path: string): Promise<void> {
   });
 }
 
-async function runScript(client: pg.PoolClient, script: string, options: QueryOptions, progress: Progress) {
+/** Prints each result as it arrives, and returns the last one that has columns. */
+async function runScript(
+  client: pg.PoolClient,
+  script: string,
+  options: QueryOptions,
+  interrupted: AbortSignal,
+): Promise<Answer | undefined> {
   const format = options.format ?? (options.output ? 'heatmap' : 'table');
-  client.on('notice', (notice) =>
-    process.stderr.write(describeSqlError({ ...notice, message: notice.message ?? '' })),
-  );
-
-  let last: { statement: string; result: TextResult } | undefined;
-  let [start, end] = [0, 0];
-  try {
-    for (const statement of await splitStatements(script)) {
-      start = script.indexOf(statement, end);
-      end = start + statement.length;
-      const result = await runStatement(client, statement).finally(() => progress.clear());
-      if (result.fields.length > 0) {
-        last = { statement, result };
-        if (format !== 'heatmap') await print(textFormats[format](result));
-      } else if (format === 'table' && result.tag && !result.tag.startsWith('COPY')) {
-        await print([result.tag]);
-      }
-    }
-  } catch (error) {
-    if (!/^[\dA-Z]{2}[\dP]..$/.test((error as pg.DatabaseError).code ?? '')) throw error;
-    const line = script.slice(0, end === 0 ? 0 : start).split('\n').length;
-    const place = options.file ? `${options.file}:${line}: ` : '';
-    process.stderr.write(place + describeSqlError(error as pg.DatabaseError, script, start));
-    process.exitCode = 1;
-    return;
+  const statements = await splitStatements(script);
+  if (statements.length === 0) {
+    throw new Failure('There is no statement to run, only comments or blank space. Give some SQL.');
   }
 
-  if (end === 0)
-    throw new Failure('There is no statement to run, only comments or blank space. Give some SQL.');
-  if (format !== 'heatmap' && !options.output) return;
-  if (!last) throw new Failure('No statement returned rows to draw. End with a SELECT ... MOSAIC BY.');
-  await draw(last.statement, last.result, options);
+  let last: Answer | undefined;
+  let end = 0;
+  for (const statement of statements) {
+    const start = script.indexOf(statement, end);
+    end = start + statement.length;
+    interrupted.throwIfAborted();
+    const result = await runStatement(client, statement).catch((error) => {
+      if (!(error instanceof pg.DatabaseError)) throw error;
+      const place = options.file ? `${options.file}:${script.slice(0, start).split('\n').length}: ` : '';
+      throw new StatementError(place + describeSqlError(error, script, start));
+    });
+    if (result.fields.length > 0) {
+      last = { statement, result };
+      if (format !== 'heatmap') await print(textFormats[format](result));
+    } else if (format === 'table' && result.tag && !result.tag.startsWith('COPY')) {
+      await print([result.tag]);
+    }
+  }
+  if (client.getTransactionStatus() === 'T') {
+    process.stderr.write('WARNING:  the open transaction is rolled back; end with COMMIT to keep it\n');
+  }
+  return last;
 }
 
 /** Without this, PostgreSQL would finish the statement, and commit it, after Ctrl-C. */
-async function cancelOnSignal(client: pg.PoolClient, connection: pg.ClientConfig): Promise<void> {
+async function cancelOnSignal(client: pg.PoolClient, connection: pg.ClientConfig): Promise<AbortSignal> {
   const { rows } = await client.query('SELECT pg_backend_pid() AS pid');
+  const interrupted = new AbortController();
   stopRequested().then(async (signal) => {
+    interrupted.abort();
+    process.exitCode = signal === 'SIGINT' ? 130 : 143;
     await cancelBackend(connection, rows[0].pid).catch(() => {});
-    process.exit(signal === 'SIGINT' ? 130 : 143);
+    process.exit();
   });
+  return interrupted.signal;
 }
 
 // The drawing libraries take longer to load than most queries take to run.
-async function draw(statement: string, result: TextResult, options: QueryOptions): Promise<void> {
+async function draw(answer: Answer | undefined, options: QueryOptions): Promise<void> {
+  if (!answer) throw new Failure('No statement returned rows to draw. End with a SELECT ... MOSAIC BY.');
   const { buildHeatmap } = await import('../heatmap/heatmap.js');
-  const heatmap = buildHeatmap(result, await mosaicColumns(statement), options);
+  const heatmap = buildHeatmap(answer.result, await mosaicColumns(answer.statement), options);
   if (options.format === 'heatmap') {
     const { currentScreen, heatmapLines } = await import('../heatmap/terminal.js');
     await print(heatmapLines(heatmap, currentScreen()));

@@ -37,7 +37,7 @@ function drawSvg(heatmap: Heatmap): string {
   const bottom = top + height;
   const ramp = Float32Array.from(range(height), (i) => 1 - i / (height - 1));
   const ticks = [
-    ...axisTicks(x.range, x.isTime, x.isTime ? 6 : 10).map(({ at, label }) => {
+    ...axisTicks(x.range, x.isTime, x.isTime ? 8 : 10).map(({ at, label }) => {
       const across = Math.round(left + at * width);
       return rule(`M${across},${bottom}v7`) + text(across, bottom + 24, label, 'middle');
     }),

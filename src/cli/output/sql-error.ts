@@ -2,7 +2,7 @@ import stringWidth from 'string-width';
 import { printable } from './table.js';
 
 interface SqlError {
-  readonly message: string;
+  readonly message?: string;
   readonly severity?: string;
   readonly detail?: string;
   readonly hint?: string;

@@ -40,7 +40,8 @@ function* rowLines(cells: string[][], widths: number[], alignment: (i: number) =
 }
 
 function linesOf(value: string | null): string[] {
-  return (value ?? '').split('\n').map((line) => {
+  if (value === null || !/\p{Cc}/u.test(value)) return [value ?? ''];
+  return value.split('\n').map((line) => {
     const [first, ...rest] = line.split('\t').map(printable);
     return rest.reduce((text, part) => text + ' '.repeat(8 - (stringWidth(text) % 8)) + part, first);
   });

@@ -15,7 +15,9 @@ test('shows the world, serves beside a taken port, and leaves nothing even when 
 
   const demo = startCli(['demo'], { PGSSLMODE: 'require' });
   const [, url, explorer] = await demo.sees(/psql (\S+)\nExplore: +(\S+)\n/);
-  await demo.sees(/GeoNames[\s\S]*Mosaic: sql [\s\S]*Mosaic: index cities_lon_lat[^\n]* ms\nlat\n[\s\S]*█/);
+  await demo.sees(
+    /GeoNames[\s\S]*Mosaic: sql [\s\S]*Mosaic: index cities_lon_lat[^\n]* ms warm\nlat\n[\s\S]*█/,
+  );
   expect(new URL(url).port).not.toBe(String(SIDECAR_PORT));
 
   const client = new pg.Client(url);

@@ -53,6 +53,12 @@ DROP TABLE notes; /* the end */`;
   expect((await database.query('TABLE notes')).rowCount).toBe(1);
 });
 
+test('takes SQL that opens with a comment, and warns of a missing COMMIT', async () => {
+  const { stdout, stderr } = await runCli(['query', '-- tidy up\nBEGIN; DELETE FROM r'], env);
+  expect([stdout, stderr]).toEqual(['BEGIN\nDELETE 8\n', expect.stringMatching(/^WARNING: .*rolled back/)]);
+  expect((await database.query('TABLE r')).rowCount).toBe(8);
+});
+
 test('draws a heatmap and a picture, whatever the aliases', async () => {
   const picture = join(scratchFolder(), 'map.png');
   const sql =
