@@ -140,7 +140,9 @@ const timeSteps = timeUnits.flatMap(([name, milliseconds, interval, counts]) =>
 const [EARLIEST, LATEST] = [Date.parse('0100-01-01T00:00Z'), Date.parse('9900-01-01T00:00Z')];
 
 function timeWindow(field: Field, low: number, high: number, wanted: number): Window {
-  const least = Math.max(wanted, field.kind === 'date' ? DAY : 0);
+  // Nothing lies between a day and a week, so days serve until they are well under the wanted size.
+  const byDay = wanted < 2.5 * DAY && (wanted > DAY || field.kind === 'date');
+  const least = byDay ? DAY : wanted;
   const { text, interval } =
     timeSteps.find((step) => step.length >= least) ?? timeSteps[timeSteps.length - 1];
   const within = (time: number) => new Date(Math.min(LATEST, Math.max(EARLIEST, time)));
