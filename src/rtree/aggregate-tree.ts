@@ -1,9 +1,8 @@
 import { estimateVisits } from './cost-model.js';
-import { firstEntry } from './mask.js';
-import type { PackedTree } from './packed-tree.js';
-import type { Cells, MosaicQuery, Steps, Strategy } from './query.js';
+import { hasNulls, type PackedTree } from './packed-tree.js';
+import type { Cells, Measure, MosaicQuery, Steps, Strategy } from './query.js';
+import { removeRow } from './remove-row.js';
 import { STRATEGIES } from './strategies.js';
-import { summarizeLeaf, summarizeParent } from './summarize.js';
 
 /** A packed tree in use: it answers mosaics and lets rows be removed. It takes over the `PackedTree`. */
 export class AggregateTree {
@@ -63,8 +62,17 @@ export class AggregateTree {
   }
 
   /** Several may be under way at once, and any may be abandoned, but not while a row is removed. */
-  mosaic(query: MosaicQuery, strategy: Strategy): Steps<Cells> {
-    return STRATEGIES[strategy](this.tree, query);
+  *mosaic(query: MosaicQuery, strategy: Strategy): Steps<Cells> {
+    // Each distinct measure costs a pass over the entries. The count of a column with no NULLs needs none.
+    const measures: Measure[] = [];
+    const positions = query.measures.map((measure) => {
+      const { column, aggregate } = measure;
+      if (aggregate === 'count' && !hasNulls(this.tree, column)) return -1;
+      const known = measures.findIndex((other) => other.column === column && other.aggregate === aggregate);
+      return known >= 0 ? known : measures.push(measure) - 1;
+    });
+    const cells = yield* STRATEGIES[strategy](this.tree, { ...query, measures });
+    return { ...cells, measures: positions.map((i) => (i < 0 ? cells.counts : cells.measures[i])) };
   }
 
   /** About what `mosaic` would report as `nodesVisited`. */
@@ -74,57 +82,16 @@ export class AggregateTree {
 
   /** Removes one row with these values, if there is one. NaN equals NaN; 0 and -0 differ. */
   remove(values: ArrayLike<number>): boolean {
-    return this.removeBelow(this.tree.levels.length - 2, 0, values);
-  }
-
-  private removeBelow(level: number, position: number, values: ArrayLike<number>): boolean {
-    const { tree } = this;
-    if (!this.mayHold(tree.levels[level] + position, values)) return false;
-    if (level === 0) return this.removeFromLeaf(position, values);
-    const end = Math.min((position + 1) * tree.fanout, tree.levels[level] - tree.levels[level - 1]);
-    for (let child = position * tree.fanout; child < end; child++) {
-      if (this.removeBelow(level - 1, child, values)) {
-        summarizeParent(tree, level, position);
-        return true;
-      }
-    }
-    return false;
-  }
-
-  private mayHold(node: number, values: ArrayLike<number>): boolean {
-    const { columns, nodes, mins, maxes, counts, rows } = this.tree;
-    for (let column = 0, at = node; column < columns.length; column++, at += nodes) {
-      const value = values[column];
-      const possible = Number.isNaN(value)
-        ? counts[at] < rows[node]
-        : isOrdered(mins[at], value) && isOrdered(value, maxes[at]);
-      if (!possible) return false;
-    }
-    return true;
-  }
-
-  private removeFromLeaf(leaf: number, values: ArrayLike<number>): boolean {
-    const { tree, columns } = this;
-    for (let rest = tree.live[leaf]; rest !== 0; rest &= rest - 1) {
-      const row = leaf * tree.leafSize + firstEntry(rest);
-      let column = 0;
-      while (column < columns.length && Object.is(columns[column][row], values[column])) column++;
-      if (column < columns.length) continue;
-      this.removed[row >> 3] |= 1 << (row & 7);
-      tree.live[leaf] ^= rest & -rest;
-      summarizeLeaf(tree, leaf);
-      return true;
-    }
-    return false;
+    const row = removeRow(this.tree, values);
+    if (row >= 0) this.removed[row >> 3] |= 1 << (row & 7);
+    return row >= 0;
   }
 }
 
-/** Whether a <= b, with -0 below 0 as in the stored bounds. */
-function isOrdered(a: number, b: number): boolean {
-  return a < b || (a === b && 1 / a <= 1 / b);
-}
-
-/** The strategy that should answer a query soonest. */
-export function cheapestStrategy(tree: AggregateTree, query: MosaicQuery): Strategy {
-  return tree.estimateVisits(query, 'rqa') < 0.5 * tree.estimateVisits(query, 'mcu') ? 'rqa' : 'mcu';
+/**
+ * The strategy that answers a query soonest. On this tree that is MCU whatever the query: it opens a
+ * subset of the nodes that either other strategy does, each once, and at the same cost for a node.
+ */
+export function cheapestStrategy(_tree: AggregateTree, _query: MosaicQuery): Strategy {
+  return 'mcu';
 }

@@ -12,7 +12,7 @@ const { ids, slots } = batch.pieces;
 /** The most numbers in an array over the whole grid. */
 const MAX_DENSE = 2 ** 23;
 /** The most numbers to keep allocated between queries. */
-const MAX_SPARE = 2 ** 20;
+const MAX_SPARE = 2 ** 21;
 /** How many cells to pass over between yields. */
 const STEP = 2 ** 16;
 /** The most cells in a hash table: few enough to stay in the cache and to be sorted in one step. */

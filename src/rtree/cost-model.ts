@@ -10,7 +10,7 @@ import { splitNodes } from './split-nodes.js';
 import { isSparse } from './strategies.js';
 
 /** How many of a level's nodes to follow. Smaller traversals are counted exactly. */
-const SAMPLE = 32;
+const SAMPLE = 12;
 
 const parents = createQueue(SAMPLE);
 const opened = createQueue(SAMPLE * 256);

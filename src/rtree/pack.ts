@@ -3,8 +3,8 @@
 import { SLICES_PER_LEAF } from './bit-slices.js';
 import { sortIntoKdOrder } from './kd-order.js';
 import { fullMask, MASK_BITS } from './mask.js';
-import type { PackedTree } from './packed-tree.js';
-import { summarizeLeaf, summarizeParent } from './summarize.js';
+import { childrenEnd, childrenStart, type PackedTree } from './packed-tree.js';
+import { encloseChildren, sumChildren, summarizeLeaf } from './summarize.js';
 
 export type { PackedTree };
 
@@ -34,16 +34,27 @@ export function packTree(columns: Float64Array[], keys: number, options: PackOpt
   if (sort) sortIntoKdOrder(columns, keys, leafSize, fanout);
 
   const tree = allocateTree(columns, keys, leafSize, fanout);
-  const { levels, live } = tree;
+  const { levels, live, rows } = tree;
   for (let leaf = 0; leaf < live.length; leaf++) {
-    live[leaf] = fullMask(Math.min(leafSize, columns[0].length - leaf * leafSize));
-    summarizeLeaf(tree, leaf);
+    rows[leaf] = Math.min(leafSize, columns[0].length - leaf * leafSize);
+    live[leaf] = fullMask(rows[leaf]);
+    for (let column = 0; column < columns.length; column++) summarizeLeaf(tree, column, leaf);
   }
   for (let level = 1; level < levels.length - 1; level++) {
-    const width = levels[level + 1] - levels[level];
-    for (let position = 0; position < width; position++) summarizeParent(tree, level, position);
+    for (let node = levels[level]; node < levels[level + 1]; node++) summarizeParent(tree, level, node);
   }
   return tree;
+}
+
+function summarizeParent(tree: PackedTree, level: number, node: number): void {
+  const start = childrenStart(tree, level, node);
+  const end = childrenEnd(tree, level, node);
+  sumChildren(tree.rows, node, start, end);
+  for (let base = 0; base < tree.counts.length; base += tree.nodes) {
+    sumChildren(tree.counts, base + node, base + start, base + end);
+    sumChildren(tree.sums, base + node, base + start, base + end);
+    encloseChildren(tree, base + node, base + start, base + end);
+  }
 }
 
 /** The most that a tree with the default options occupies, its columns and tombstones included. */

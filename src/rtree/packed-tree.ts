@@ -34,3 +34,13 @@ export function hasNulls(tree: PackedTree, column: number): boolean {
   const root = tree.nodes - 1;
   return tree.counts[column * tree.nodes + root] < tree.rows[root];
 }
+
+/** The first child of a node on a level above the leaves. */
+export function childrenStart({ levels, fanout }: PackedTree, level: number, node: number): number {
+  return levels[level - 1] + (node - levels[level]) * fanout;
+}
+
+/** One past its last child. */
+export function childrenEnd(tree: PackedTree, level: number, node: number): number {
+  return Math.min(childrenStart(tree, level, node) + tree.fanout, tree.levels[level]);
+}

@@ -34,7 +34,7 @@ export interface Cells {
   /** Cell numbers with the first axis varying fastest. The whole grid has fewer than 2^53 cells. */
   readonly ids: Float64Array;
   readonly counts: Float64Array;
-  /** One array for each of the query's measures. */
+  /** One array for each of the query's measures. Equal results may share an array, so do not write to it. */
   readonly measures: readonly Float64Array[];
   readonly nodesVisited: number;
 }

@@ -3,7 +3,7 @@
 import * as batch from './batch.js';
 import { cellOf, type Dimension } from './dimension.js';
 import { firstEntry, fullMask, MASK_BITS } from './mask.js';
-import type { PackedTree } from './packed-tree.js';
+import { childrenEnd, childrenStart, type PackedTree } from './packed-tree.js';
 
 const { MAX_NODES, MAX_DIMENSIONS } = batch;
 const { nodes, starts, cutBy, cutChildren } = batch.opened;
@@ -64,14 +64,13 @@ export function dequeueLeaves({ leafSize, live }: PackedTree, queue: Queue): num
 }
 
 /** Fills the batch with the next nodes of a level above the leaves, and returns how many they are. */
-export function dequeueParents({ fanout, levels }: PackedTree, level: number, queue: Queue): number {
-  const stop = Math.min(queue.tail, queue.head + Math.min(MAX_NODES, Math.floor(QUEUE_LENGTH / fanout)));
+export function dequeueParents(tree: PackedTree, level: number, queue: Queue): number {
+  const stop = Math.min(queue.tail, queue.head + Math.min(MAX_NODES, Math.floor(QUEUE_LENGTH / tree.fanout)));
   let count = 0;
   for (let i = queue.head; i < stop; i++) {
     const node = queue.nodes[i];
-    const first = levels[level - 1] + (node - levels[level]) * fanout;
-    const end = Math.min(first + fanout, levels[level]);
-    for (let start = first; start < end; start += MASK_BITS) {
+    const end = childrenEnd(tree, level, node);
+    for (let start = childrenStart(tree, level, node); start < end; start += MASK_BITS) {
       open(count++, node, start, fullMask(end - start), queue.cutBy[i], queue.corners[i]);
     }
   }

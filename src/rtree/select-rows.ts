@@ -3,8 +3,8 @@
 import { nextFloat } from './next-float.js';
 
 const BLOCK = 256;
-const strayLeft = new Int32Array(BLOCK);
-const strayRight = new Int32Array(BLOCK);
+const straysLeft = new Int32Array(BLOCK);
+const straysRight = new Int32Array(BLOCK);
 const SHORT = 256;
 const MAX_SAMPLE = 4096;
 const sample = new Float64Array(2 * MAX_SAMPLE);
@@ -93,28 +93,42 @@ function partition(
   bound: number,
 ): number {
   const middle = start + countUpTo(values, start, end, bound);
-  for (let left = start, right = middle; left < middle && right < end; ) {
-    let strays = 0;
-    for (; left < middle && strays < BLOCK; left++) {
-      strayLeft[strays] = left;
-      strays += +(values[left] <= bound) ^ 1;
-    }
-    for (let found = 0; found < strays; right++) {
-      strayRight[found] = right;
-      found += +(values[right] <= bound);
-    }
-    for (let c = 0; c < columns.length; c++) {
-      const column = columns[c];
-      for (let i = 0; i < strays; i++) {
-        const a = strayLeft[i];
-        const b = strayRight[i];
-        const value = column[a];
-        column[a] = column[b];
-        column[b] = value;
-      }
-    }
+  for (let left = start, right = middle; left < middle && right < end; left += BLOCK) {
+    const strays = findStraysLeft(values, left, Math.min(left + BLOCK, middle), bound);
+    right = findStraysRight(values, right, strays, bound);
+    for (const column of columns) swapStrays(column, strays);
   }
   return middle;
+}
+
+/** Lists the rows that belong on the right, and returns how many they are. */
+function findStraysLeft(values: Float64Array, start: number, end: number, bound: number): number {
+  let found = 0;
+  for (let row = start; row < end; row++) {
+    straysLeft[found] = row;
+    found += +(values[row] <= bound) ^ 1;
+  }
+  return found;
+}
+
+/** Lists as many rows that belong on the left, and returns where the search stopped. */
+function findStraysRight(values: Float64Array, start: number, wanted: number, bound: number): number {
+  let row = start;
+  for (let found = 0; found < wanted; row++) {
+    straysRight[found] = row;
+    found += +(values[row] <= bound);
+  }
+  return row;
+}
+
+function swapStrays(column: Float64Array, count: number): void {
+  for (let i = 0; i < count; i++) {
+    const left = straysLeft[i];
+    const right = straysRight[i];
+    const value = column[left];
+    column[left] = column[right];
+    column[right] = value;
+  }
 }
 
 function countUpTo(values: Float64Array, start: number, end: number, bound: number): number {

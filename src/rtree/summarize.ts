@@ -1,62 +1,53 @@
-// Computes a node's box and aggregates from what lies just below it. Removal repeats this and never
-// subtracts: a minimum cannot be undone, nor can a float sum that once held 1e300.
+// Computes a node's box and aggregates from its entries, when the tree is packed and when a row is removed.
 
 import { sliceLeaf } from './bit-slices.js';
 import { countEntries, firstEntry } from './mask.js';
 import type { PackedTree } from './packed-tree.js';
 
-export function summarizeLeaf(tree: PackedTree, leaf: number): void {
-  const live = tree.live[leaf];
+/** Summarizes one column of a leaf. */
+export function summarizeLeaf(tree: PackedTree, column: number, leaf: number): void {
+  const values = tree.columns[column];
   const start = leaf * tree.leafSize;
-  tree.rows[leaf] = countEntries(live);
-  for (let column = 0; column < tree.columns.length; column++) {
-    const values = tree.columns[column];
-    let present = live;
-    let sum = -0;
-    let min = Infinity;
-    let max = -Infinity;
-    for (let rest = live; rest !== 0; rest &= rest - 1) {
-      const value = values[start + firstEntry(rest)];
-      if (Number.isNaN(value)) {
-        present ^= rest & -rest;
-        continue;
-      }
-      sum += value;
-      min = Math.min(min, value);
-      max = Math.max(max, value);
+  let present = tree.live[leaf];
+  let sum = -0;
+  let min = Infinity;
+  let max = -Infinity;
+  for (let rest = present; rest !== 0; rest &= rest - 1) {
+    const value = values[start + firstEntry(rest)];
+    if (Number.isNaN(value)) {
+      present ^= rest & -rest;
+      continue;
     }
-    tree.present[column * tree.live.length + leaf] = present;
-    store(tree, column * tree.nodes + leaf, countEntries(present), sum, min, max);
-    if (column < tree.keys) sliceLeaf(tree, column, leaf);
+    sum += value;
+    min = Math.min(min, value);
+    max = Math.max(max, value);
   }
-}
-
-/** Summarizes the node at `position` within a level above the leaves. */
-export function summarizeParent(tree: PackedTree, level: number, position: number): void {
-  const { levels, rows, counts, sums, mins, maxes } = tree;
-  const node = levels[level] + position;
-  const first = levels[level - 1] + position * tree.fanout;
-  const end = Math.min(first + tree.fanout, levels[level]);
-  rows[node] = 0;
-  for (let child = first; child < end; child++) rows[node] += rows[child];
-  for (let base = 0; base < counts.length; base += tree.nodes) {
-    let count = 0;
-    let sum = -0;
-    let min = Infinity;
-    let max = -Infinity;
-    for (let at = base + first; at < base + end; at++) {
-      count += counts[at];
-      sum += sums[at];
-      min = Math.min(min, mins[at]);
-      max = Math.max(max, maxes[at]);
-    }
-    store(tree, base + node, count, sum, min, max);
-  }
-}
-
-function store(tree: PackedTree, at: number, count: number, sum: number, min: number, max: number): void {
-  tree.counts[at] = count;
+  const at = column * tree.nodes + leaf;
+  // A fresh leaf's box and slices are all zero, which agree with each other.
+  const boxChanged = min !== tree.mins[at] || max !== tree.maxes[at];
+  tree.present[column * tree.live.length + leaf] = present;
+  tree.counts[at] = countEntries(present);
   tree.sums[at] = sum;
   tree.mins[at] = min;
   tree.maxes[at] = max;
+  if (boxChanged && column < tree.keys) sliceLeaf(tree, column, leaf);
+}
+
+/** Sets `values[at]`, a node's number in some column, to the sum of its children's in [start, end). */
+export function sumChildren(values: Float64Array, at: number, start: number, end: number): void {
+  let sum = -0;
+  for (let child = start; child < end; child++) sum += values[child];
+  values[at] = sum;
+}
+
+/** Likewise sets a node's minimum and maximum. */
+export function encloseChildren({ mins, maxes }: PackedTree, at: number, start: number, end: number): void {
+  let min = Infinity;
+  let max = -Infinity;
+  for (let child = start; child < end; child++) {
+    min = Math.min(min, mins[child]);
+    max = Math.max(max, maxes[child]);
+  }
+  mins[at] = min;
+  maxes[at] = max;
 }
