@@ -215,6 +215,43 @@ describe('survives', () => {
     await expectHealth();
   });
 
+  test('scrambled statements', async () => {
+    const statements = [
+      'SELECT start ( x ) , end ( y ) , sum ( x ) FROM p MOSAIC BY x ( 3 ) , y ( 0 , 1 ) WITH EMPTY CELLS WHERE x >= 0',
+      'EXPLAIN ANALYZE SELECT cell ( z ) FROM ( TABLE p ) q GROUP BY y MOSAIC BY abs ( x ) ( EVERY 0.5 ) AS z ORDER BY 1',
+      "CREATE MOSAIC INDEX i ON p ( x , y ) INCLUDE ( x ) ; DROP MOSAIC INDEX i ; SET mosaic . strategy = 'sql'",
+    ].map((text) => text.split(' '));
+    const word = fc.constantFrom(
+      ...statements.flat(),
+      '',
+      '',
+      '$1',
+      '"',
+      "'",
+      '/*',
+      '--',
+      '😀',
+      'NULL',
+      '-',
+      '1e999',
+    );
+    const scrambled = fc
+      .tuple(
+        fc.constantFrom(...statements),
+        fc.array(fc.tuple(fc.nat(30), word), { minLength: 1, maxLength: 3 }),
+      )
+      .map(([words, edits]) => Object.assign([...words], Object.fromEntries(edits)).join(' '));
+    const client = await sidecar.connect();
+    await client.query('CREATE TEMP TABLE p AS SELECT 0.5::float8 AS x, 0 AS y');
+    for (const text of fc.sample(scrambled, {
+      seed: 1,
+      numRuns: Number(process.env.MOSAIC_TEST_RUNS ?? 400),
+    })) {
+      await client.query(text).catch((error) => expect(error.code, text).toMatch(/^(?!XX|57)\w{5}$/));
+    }
+    await expectHealth();
+  });
+
   test('corrupted messages', async () => {
     const { parse, bind, execute, query, sync } = message;
     const valid = [

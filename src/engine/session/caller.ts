@@ -126,8 +126,10 @@ export class StatementCaller implements Caller {
 
   async holdSnapshot(): Promise<boolean> {
     if (this.inTransaction || !this.endsTransaction) return false;
-    // Even parsing fixes the isolation level. Nothing has run in this transaction, so start another.
+    // The Sync below must not clear an error that is still on its way.
+    await this.#upstream.idle();
     await this.settle();
+    // Even parsing fixes the isolation level. Nothing has run in this transaction, so start another.
     await this.#run([SYNC], '');
     const [[level]] = await this.query('SHOW transaction_isolation');
     if (level !== 'serializable' && level !== 'repeatable read') {

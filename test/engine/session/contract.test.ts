@@ -291,6 +291,13 @@ test('refuses a substitute whose columns are not those described', async () => {
   ]);
 });
 
+test('holding a snapshot does not revive a statement that is gone', async () => {
+  const wire = WireClient.from(client);
+  await wire.exchange(parse(doing((caller) => caller.holdSnapshot())), sync);
+  await wire.exchange(query('SELECT 1'));
+  expect(await wire.exchange(bind(), execute(), sync)).toEqual([expect.stringMatching(/^E 26000/), 'Z I']);
+});
+
 test('effects wait for Execute, and for a portal that still exists', async () => {
   const effect = vi.fn(async () => ({ sql: sql``, tag: 'DONE' }));
   const wire = WireClient.from(client);

@@ -1,4 +1,5 @@
 // Sends the same messages through a session and straight to PostgreSQL, and compares every reply.
+import { setImmediate } from 'node:timers/promises';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createDatabase, type TestDatabase } from '../../support/database.js';
@@ -241,6 +242,12 @@ test.each(
     notifications: [query('LISTEN c'), query("MOSAIC SELECT 1; UNLISTEN c; NOTIFY c, 'unheard'")],
   }),
 )('%s', (_name, messages) => expectSameReplies(messages));
+
+test('messages that arrive a byte at a time', async () => {
+  const messages = [parse('MOSAIC SELECT $1::text'), bind({ values: ['slow'] }), execute(), sync];
+  for (const byte of Buffer.concat(messages)) await setImmediate(proxied.send(Buffer.from([byte])));
+  expect(await proxied.until('Z')).toEqual(['1', '2', 'D slow', 'C SELECT 1', 'Z I']);
+});
 
 test('random pipelines', async () => {
   const name = fc.constantFrom('', 'a');
