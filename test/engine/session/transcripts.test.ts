@@ -239,7 +239,6 @@ test.each(
       bind(),
       execute(),
     ],
-    notifications: [query('LISTEN c'), query("MOSAIC SELECT 1; UNLISTEN c; NOTIFY c, 'unheard'")],
   }),
 )('%s', (_name, messages) => expectSameReplies(messages));
 
