@@ -22,3 +22,7 @@ export function intersection(a: Box, b: Box): Box {
 export function boxAt(words: Float64Array, at: number): Box {
   return { xmin: words[at], ymin: words[at + 1], xmax: words[at + 2], ymax: words[at + 3] };
 }
+
+export function widen({ xmin, ymin, xmax, ymax }: Box, margin: number): Box {
+  return { xmin: xmin - margin, ymin: ymin - margin, xmax: xmax + margin, ymax: ymax + margin };
+}

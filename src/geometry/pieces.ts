@@ -4,7 +4,7 @@
 // A shape starts as one piece, its bounding box. A large piece is halved when a search first reaches it.
 // Nothing is clipped: a piece lists the chains of original edges that may touch its closed box, and
 // knows which polygons hold its upper right corner. That is enough to locate any point in the box.
-import type { Box } from './box.js';
+import { type Box, boxAt } from './box.js';
 import { crossings, ODD } from './edge.js';
 import { IntList } from './int-list.js';
 import { HOLE, lastVertex, PART_HEADER, SHELL } from './shape.js';
@@ -108,15 +108,8 @@ export class Pieces {
     return this.#pieces.items[piece * PIECE + END_CHAIN];
   }
 
-  box(piece: number, margin = 0): Box {
-    const { boxes } = this;
-    const at = 4 * piece;
-    return {
-      xmin: boxes[at] - margin,
-      ymin: boxes[at + 1] - margin,
-      xmax: boxes[at + 2] + margin,
-      ymax: boxes[at + 3] + margin,
-    };
+  box(piece: number): Box {
+    return boxAt(this.boxes, 4 * piece);
   }
 
   /** The smallest piece around a point, or -1 when no part of the shape is there. */

@@ -1,5 +1,5 @@
 // Whether two shapes meet, or come within a distance of each other.
-import type { Box } from './box.js';
+import { type Box, widen } from './box.js';
 import { edgesMeet } from './edge.js';
 import { IntList } from './int-list.js';
 import { EXTERIOR, locate } from './locate.js';
@@ -57,7 +57,7 @@ const edgesOfB = new IntList();
 function gatherEdges(pieces: Pieces, shape: number, other: number, margin: number, edges: IntList): boolean {
   const { words, chains } = pieces;
   edges.length = 0;
-  return pieces.someEdge(shape, pieces.box(other, margin), (edge, chain) => {
+  return pieces.someEdge(shape, widen(pieces.box(other), margin), (edge, chain) => {
     edges.push(edge);
     const startsPart = edge === chains.items[chain + PART] + PART_HEADER;
     return startsPart && locate(pieces, other, words[edge], words[edge + 1]) !== EXTERIOR;

@@ -66,9 +66,9 @@ export class Inputs implements Workspace {
     for (let i = 0, to = 8 * (start + shapeWords); i < idLength; i++) bytes[to + i] = id[idStart + i];
   }
 
-  /** Drops the held rows of the side that came second. */
-  forget(side: Side): void {
-    this.buffer.used = this.held[side].items[0];
+  /** Drops the held rows of the side that came second, which lie from an offset on. */
+  forget(side: Side, from: number): void {
+    this.buffer.used = from;
     this.held[side].length = 0;
   }
 

@@ -1,7 +1,7 @@
 // Decides the pairs whose boxes meet: first from the pieces of large shapes, then by exact geometry.
-import { boxAt } from '../geometry/box.js';
+import { type Box, boxAt } from '../geometry/box.js';
 import { isInterior, locateShape } from '../geometry/covers.js';
-import { EXTERIOR, INTERIOR, locateInPiece } from '../geometry/locate.js';
+import { BOUNDARY, EXTERIOR, INTERIOR, locate, locateInPiece } from '../geometry/locate.js';
 import { type Halving, INSIDE, OUTSIDE, Pieces } from '../geometry/pieces.js';
 import { length, pointWithin, shapesWithin } from '../geometry/proximity.js';
 import { ROW_HEADER, type RowBuffer } from './rows.js';
@@ -72,9 +72,19 @@ export class Refiner {
     }
   }
 
+  /** EXTERIOR or INTERIOR when every point of the box is there in the row's shape, and otherwise BOUNDARY. */
+  locateBox(row: number, box: Box): number {
+    if (this.#buffer.isPoint(row)) return BOUNDARY;
+    if (this.#pieces.isFull) this.restart(this.#buffer);
+    const shape = this.#shape(row);
+    return this.#pieces.someEdge(shape, box, () => true)
+      ? BOUNDARY
+      : locate(this.#pieces, shape, box.xmin, box.ymin);
+  }
+
   #intersects(left: number, right: number): boolean {
-    if (this.#isPoint(right)) return this.#holdsPoint(left, right, false);
-    if (this.#isPoint(left)) return this.#holdsPoint(right, left, false);
+    if (this.#buffer.isPoint(right)) return this.#holdsPoint(left, right, false);
+    if (this.#buffer.isPoint(left)) return this.#holdsPoint(right, left, false);
     const found = this.#survey(left, right);
     if (found === OUTSIDE) return false;
     if (found === INSIDE) return this.#accept();
@@ -85,12 +95,12 @@ export class Refiner {
   }
 
   #holds(outer: number, inner: number, inInterior: boolean): boolean {
-    if (this.#isPoint(inner)) return this.#holdsPoint(outer, inner, inInterior);
+    if (this.#buffer.isPoint(inner)) return this.#holdsPoint(outer, inner, inInterior);
     const words = this.#words;
     if (words[inner] < words[outer] || words[inner + 1] < words[outer + 1]) return false;
     if (words[inner + 2] > words[outer + 2] || words[inner + 3] > words[outer + 3]) return false;
     // A shape that fits in a point's box is that point.
-    if (this.#isPoint(outer)) return this.#accept();
+    if (this.#buffer.isPoint(outer)) return this.#accept();
     const found = this.#survey(outer, inner);
     if (found === OUTSIDE) return false;
     if (found === INSIDE) return this.#accept();
@@ -100,7 +110,7 @@ export class Refiner {
   }
 
   #holdsPoint(outer: number, point: number, inInterior: boolean): boolean {
-    if (this.#isPoint(outer)) return this.#accept();
+    if (this.#buffer.isPoint(outer)) return this.#accept();
     const x = this.#words[point];
     const y = this.#words[point + 1];
     const shape = this.#shape(outer);
@@ -114,14 +124,15 @@ export class Refiner {
   /** Only the left rows' boxes have been widened by the distance. */
   #isNear(left: number, right: number): boolean {
     const words = this.#words;
-    if (!this.#isPoint(right) && this.#survey(right, left) === OUTSIDE) return false;
+    if (!this.#buffer.isPoint(right) && this.#survey(right, left) === OUTSIDE) return false;
     this.candidates++;
-    const point = this.#isPoint(right) ? right : this.#isPoint(left) ? left : -1;
+    const point = this.#buffer.isPoint(right) ? right : this.#buffer.isPoint(left) ? left : -1;
     if (point < 0) return shapesWithin(this.#pieces, this.#shape(left), this.#shape(right), this.#distance);
     const other = point === right ? left : right;
     const x = words[point + ROW_HEADER];
     const y = words[point + ROW_HEADER + 1];
-    if (!this.#isPoint(other)) return pointWithin(this.#pieces, this.#shape(other), x, y, this.#distance);
+    if (!this.#buffer.isPoint(other))
+      return pointWithin(this.#pieces, this.#shape(other), x, y, this.#distance);
     return length(words[other + ROW_HEADER] - x, words[other + ROW_HEADER + 1] - y) <= this.#distance;
   }
 
@@ -132,10 +143,6 @@ export class Refiner {
 
   #survey(row: number, window: number): number {
     return this.#pieces.survey(this.#shape(row), boxAt(this.#words, window));
-  }
-
-  #isPoint(row: number): boolean {
-    return this.#buffer.shapeEnd(row) === row + ROW_HEADER + 2;
   }
 
   #shape(row: number): number {

@@ -59,6 +59,10 @@ export class RowBuffer {
     return row + this.size(row) - ((this.idLength(row) + 7) >> 3);
   }
 
+  isPoint(row: number): boolean {
+    return this.shapeEnd(row) === row + ROW_HEADER + 2;
+  }
+
   /** The rows from an offset to the last. */
   rowsFrom(start: number): Int32Array {
     let count = 0;

@@ -6,6 +6,7 @@ import type { PageOrder } from './page-order.js';
 import { type Node, TreeBuilder } from './paged-tree.js';
 import { sampleOf } from './partitions.js';
 import { joinPartitions, planPartitions } from './pbsm.js';
+import { PointTiles } from './point-tiles.js';
 import { type Predicate, Refiner } from './refiner.js';
 import { buildSpilledTree, fetchingRows } from './spilled-trees.js';
 import type { PairSink } from './sweep.js';
@@ -57,7 +58,12 @@ const PIECES_SHARE = 1 / 8;
 const PAGES_SHARE = 1 / 8;
 const MIN_PIECES_BYTES = 2 ** 20;
 const MIN_PAGES = 8;
-const BLOCK_ROWS = 32_768;
+const BLOCK_ROWS = 16_384;
+/** For each side, the predicates that hold when its shape has the other side's point in its interior. */
+const HOLDS_POINTS: readonly (readonly Predicate[])[] = [
+  ['intersects', 'contains', 'covers'],
+  ['intersects', 'within', 'covered_by'],
+];
 /** Offsets are 32-bit integers. */
 const MAX_MEMORY = 2 ** 32 - 2 ** 20;
 
@@ -68,6 +74,7 @@ export class SpatialJoin {
   readonly #memory: number;
   readonly #report: PairSink;
   #refiner: Refiner | undefined;
+  #pointTiles: PointTiles | undefined;
   #pairs = 0;
   #pageReads = 0;
 
@@ -99,8 +106,10 @@ export class SpatialJoin {
       held[arriving].length >= Math.max(BLOCK_ROWS, 2 * held[1 - arriving].length) ||
       (buffer.used > 0.75 * buffer.capacity && firstWords < buffer.capacity / 2);
     if (!isDue) return;
-    this.#joinInMemory(this.#refine());
-    this.inputs.forget(arriving);
+    const refine = this.#refine();
+    this.#probePoints(arriving, refine);
+    if (held[arriving].length > 0) this.#joinInMemory(refine);
+    this.inputs.forget(arriving, firstWords);
   }
 
   finish(): JoinStatistics {
@@ -122,6 +131,22 @@ export class SpatialJoin {
 
   close(): void {
     this.inputs.file.close();
+  }
+
+  /** Joins the arriving points, if they are to be found in the first side's shapes, and leaves the other rows. */
+  #probePoints(arriving: Side, refine: PairSink): void {
+    const { buffer, held } = this.inputs;
+    if (!HOLDS_POINTS[1 - arriving].includes(this.#options.predicate)) return;
+    this.#pointTiles ??= new PointTiles(buffer, held[1 - arriving].view());
+    const refiner = this.#refiner as Refiner;
+    const accept: PairSink = (left, right) => {
+      refiner.candidates++;
+      this.#pairs++;
+      this.#report(left, right);
+    };
+    const inOrder = (sink: PairSink): PairSink =>
+      arriving === RIGHT ? sink : (shape, point) => sink(point, shape);
+    this.#pointTiles.probe(refiner, held[arriving], inOrder(accept), inOrder(refine));
   }
 
   /** The step from pairs of boxes to matching pairs. The threshold is set by the rows seen at the first call. */

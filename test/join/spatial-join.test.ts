@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../bench/support/random.js';
 
+import { PREDICATES } from '../../src/join/refiner.js';
+import { latticeShape } from '../geometry/lattice.js';
 import { collection, densify, point, polygon, rectangle } from '../geometry/shapes.js';
 import { runJoin } from './run-join.js';
 
@@ -82,6 +84,16 @@ describe('joining rows as they arrive', () => {
     const { pairs, statistics } = runJoin(squares, points, { memory: 2 ** 16, advanceFor: Infinity });
     expect(pairs).toEqual(expected);
     expect(statistics).toMatchObject({ spilledBytes: 0, rightRows: 5000, pairs: 3 * 11 * 50 });
+  });
+
+  test.each(PREDICATES)('gives the same pairs for %s, with shapes among the points', (predicate) => {
+    const shapes = Array.from({ length: 12 }, () => latticeShape(random));
+    const arriving = Array.from({ length: 1500 }, (_, i) =>
+      i % 100 ? point(whole(33) / 8, whole(33) / 8) : latticeShape(random),
+    );
+    const options = { predicate, distance: predicate === 'dwithin' ? 0.3 : 0, memory: 2 ** 17 };
+    const atOnce = runJoin(shapes, arriving, { ...options, method: 'tsvj' }).pairs;
+    expect(runJoin(shapes, arriving, { ...options, advanceFor: Infinity }).pairs).toEqual(atOnce);
   });
 
   test('can stop half way and spill the rest', () => {

@@ -5,12 +5,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { MosaicError, SqlState } from '../../error.js';
-import type { Side } from '../../join/inputs.js';
+
 import type { JoinOptions, JoinStatistics } from '../../join/spatial-join.js';
-import type { BlamedRow, Chunk, Failure, Reply, Request, Task } from './messages.js';
+import type { Batch, BlamedRow, Chunk, Failure, Reply, Request, Task } from './messages.js';
+import { ROW_HEADER_BYTES } from './pair-encoder.js';
 
 const BATCH_BYTES = 512 * 1024;
-const MAX_BATCHES_IN_FLIGHT = 8;
+const MAX_BATCHES_IN_FLIGHT = 4;
 /** The code that a worker has compiled is worth keeping for the next join, but its memory not for long. */
 const IDLE_MILLISECONDS = 30_000;
 
@@ -47,6 +48,10 @@ export interface ThreadOptions extends Pick<Task, 'formats' | 'output'> {
   readonly signal: AbortSignal;
 }
 
+export interface InputRows extends Pick<Batch, 'side' | 'isSecond'> {
+  readonly rows: readonly (Buffer | null)[][];
+}
+
 /** An error that one input row caused. */
 export class RowError extends MosaicError {
   readonly row: BlamedRow;
@@ -73,7 +78,7 @@ export class JoinThread {
   constructor({ options, formats, output, signal }: ThreadOptions) {
     this.#signal = signal;
     signal.addEventListener('abort', this.#onAbort);
-    this.#worker.on('error', (error) => this.stop(error));
+    this.#worker.on('error', (error) => this.#stop(error));
     this.#worker.on('message', (reply: Reply) => this.#receive(reply));
     const task = {
       options: { ...options, temporaryPath: this.#temporaryPath },
@@ -85,50 +90,37 @@ export class JoinThread {
     if (signal.aborted) this.#onAbort();
   }
 
-  /** Takes rows of id, shape and, unless `side` says, the side. `isSecond`: all of the other side came before. */
-  async add(rows: readonly (Buffer | null)[][], side?: Side, isSecond = false): Promise<void> {
-    await this.#until(() => this.#inFlight < MAX_BATCHES_IN_FLIGHT);
-    let size = 0;
-    for (const row of rows) size += 9 + (row[0]?.length ?? 0) + (row[1]?.length ?? 0);
-    let bytes = this.#spareBatches.pop();
-    if (!bytes || bytes.length < size) bytes = new Uint8Array(Math.max(size, BATCH_BYTES));
-    const view = new DataView(bytes.buffer);
-    let length = 0;
-    for (const row of rows) {
-      if (row[1] === null) continue;
-      bytes[length] = side ?? (row[2] as Buffer)[0];
-      length = writeField(bytes, view, writeField(bytes, view, length + 1, row[0]), row[1]);
-    }
-    this.#inFlight++;
-    this.#post({ type: 'batch', batch: { bytes, length, arriving: isSecond ? side : undefined } }, [
-      bytes.buffer,
-    ]);
-  }
-
-  /** Waits until the worker has accepted every row. */
-  caughtUp(): Promise<void> {
-    return this.#until(() => this.#inFlight === 0);
-  }
-
-  /** Ends the input and yields the pairs. The worker waits while they are not consumed. */
-  async *pairs(): AsyncGenerator<Chunk> {
+  /** Yields pairs as they are found. While they are not consumed, the worker waits and no input is read. */
+  async *run(input: AsyncIterable<InputRows>): AsyncGenerator<Chunk> {
     try {
+      for await (const { rows, side, isSecond } of input) {
+        yield* this.#chunksUntil(() => this.#inFlight < MAX_BATCHES_IN_FLIGHT);
+        const { bytes, length } = pack(rows, this.#spareBatches.pop());
+        this.#inFlight++;
+        this.#post({ type: 'batch', batch: { bytes, length, side, isSecond } }, [bytes.buffer]);
+      }
       this.#post({ type: 'finish' });
-      for (;;) {
-        await this.#until(() => this.#chunks.length > 0 || this.statistics !== undefined);
-        const chunk = this.#chunks.shift();
-        if (!chunk) return;
+      yield* this.#chunksUntil(() => this.statistics !== undefined);
+    } finally {
+      this.#stop(new MosaicError(SqlState.queryCanceled, 'the spatial join was abandoned'));
+    }
+  }
+
+  async *#chunksUntil(isReady: () => boolean): AsyncGenerator<Chunk> {
+    for (;;) {
+      if (this.#error) throw this.#error;
+      const chunk = this.#chunks.shift();
+      if (chunk) {
         Atomics.sub(this.#backlog, 0, 1);
         Atomics.notify(this.#backlog, 0);
         yield chunk;
-      }
-    } finally {
-      this.stop();
+      } else if (isReady()) return;
+      else await new Promise<void>((resolve) => (this.#wake = resolve));
     }
   }
 
   /** Abandons the join unless it is done. Ending the thread closes its temporary files, which frees them. */
-  stop(error: unknown = new MosaicError(SqlState.queryCanceled, 'the spatial join was abandoned')): void {
+  #stop(error: unknown): void {
     if (this.statistics || this.#error) return;
     this.#error = error;
     this.#signal.removeEventListener('abort', this.#onAbort);
@@ -141,7 +133,7 @@ export class JoinThread {
     this.#wake?.();
   }
 
-  readonly #onAbort = () => this.stop(this.#signal.reason);
+  readonly #onAbort = () => this.#stop(this.#signal.reason);
 
   #receive(reply: Reply): void {
     if (this.#error) return;
@@ -151,7 +143,7 @@ export class JoinThread {
       this.#spareBatches.push(reply.bytes);
     } else if (reply.type === 'failed') {
       const { code, message, hint, row } = reply.failure;
-      this.stop(row ? new RowError(reply.failure, row) : new MosaicError(code, message, { hint }));
+      this.#stop(row ? new RowError(reply.failure, row) : new MosaicError(code, message, { hint }));
     } else {
       this.statistics = reply.statistics;
       this.#signal.removeEventListener('abort', this.#onAbort);
@@ -160,21 +152,34 @@ export class JoinThread {
     this.#wake?.();
   }
 
-  async #until(isReady: () => boolean): Promise<void> {
-    while (!this.#error && !isReady()) await new Promise<void>((resolve) => (this.#wake = resolve));
-    if (this.#error) throw this.#error;
-  }
-
   #post(request: Request, transferred: ArrayBuffer[] = []): void {
     this.#worker.postMessage(request, transferred);
   }
 }
 
-function writeField(bytes: Uint8Array, view: DataView, at: number, value: Buffer | null): number {
-  view.setInt32(at, value ? value.length : -1);
-  if (!value) return at + 4;
-  // A call to `set` costs as much as copying a few dozen bytes.
-  if (value.length > 32) bytes.set(value, at + 4);
-  else for (let i = 0; i < value.length; i++) bytes[at + 4 + i] = value[i];
-  return at + 4 + value.length;
+/** Copies rows into one block of memory that can be handed to the worker. */
+function pack(rows: InputRows['rows'], spare: Uint8Array<ArrayBuffer> | undefined) {
+  let size = 0;
+  for (const row of rows) {
+    size += ROW_HEADER_BYTES;
+    for (const value of row) size += 4 + (value?.length ?? 0);
+  }
+  const bytes = spare && spare.length >= size ? spare : new Uint8Array(Math.max(size, BATCH_BYTES));
+  const view = new DataView(bytes.buffer);
+  let at = 0;
+  for (const row of rows) {
+    const start = at;
+    at += ROW_HEADER_BYTES;
+    for (const value of row) {
+      view.setInt32(at, value ? value.length : -1);
+      at += 4;
+      if (!value) continue;
+      // A call to `set` costs as much as copying a few dozen bytes.
+      if (value.length > 32) bytes.set(value, at);
+      else for (let i = 0; i < value.length; i++) bytes[at + i] = value[i];
+      at += value.length;
+    }
+    view.setInt32(start + 1, at - start - 1);
+  }
+  return { bytes, length: at };
 }

@@ -21,12 +21,13 @@ export interface Task {
   readonly backlog: Int32Array;
 }
 
-/** In a batch, each row is its side as one byte, then its id and its shape, each after a 32-bit length. */
+/** DataRow messages with binary fields: id, shape and, unless `side` says, whether it is the right side's. */
 export interface Batch {
   readonly bytes: Uint8Array<ArrayBuffer>;
   readonly length: number;
-  /** Set when the batch has only this side's rows, and the whole of the other side came before. */
-  readonly arriving?: Side;
+  readonly side?: Side;
+  /** Whether the whole of the other side came before. */
+  readonly isSecond?: boolean;
 }
 
 export interface Chunk {

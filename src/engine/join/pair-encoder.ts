@@ -3,10 +3,11 @@ import type { RowBuffer } from '../../join/rows.js';
 import { Backend } from '../../postgres/wire/protocol.js';
 import type { Chunk, InputFormat, Output } from './messages.js';
 
-export const CHUNK_BYTES = 64 * 1024;
+const CHUNK_BYTES = 64 * 1024;
 /** A length word and the digits and sign of a bigint. */
 const FIELD_ROOM = 24;
-const ROW_HEADER_BYTES = 7;
+/** A DataRow's type, length and number of fields. */
+export const ROW_HEADER_BYTES = 7;
 
 export class PairEncoder {
   readonly #output: Output;

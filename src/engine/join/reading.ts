@@ -7,7 +7,7 @@ import { LEFT, RIGHT, type Side } from '../../join/inputs.js';
 import type { Caller } from '../contract.js';
 import type { RelationRequest } from '../relation-function.js';
 import type { Inputs } from './input.js';
-import type { JoinThread } from './join-thread.js';
+import type { InputRows } from './join-thread.js';
 
 /** Whether the statement around the call may read tables: by name, in another call, or in a function of the user's. */
 export async function readsOtherData({ query, call, caller }: RelationRequest): Promise<boolean> {
@@ -25,13 +25,16 @@ export async function readsOtherData({ query, call, caller }: RelationRequest): 
   return readers.length > 0;
 }
 
-/** For a transaction that has one snapshot. The smaller input goes first, so that the other can be joined as it arrives. */
-export async function readInTurn(caller: Caller, inputs: Inputs, thread: JoinThread): Promise<void> {
+/**
+ * For a transaction that has one snapshot. The smaller input goes first, so that the other can be joined
+ * as it arrives.
+ */
+export async function* readInTurn(caller: Caller, inputs: Inputs): AsyncGenerator<InputRows> {
   const queries = inputs.map((input) => `SELECT ${input.asValues} FROM ${input.from}`);
   const [left, right] = await Promise.all(queries.map((query) => estimatedRows(caller, query)));
   const order: Side[] = left <= right ? [LEFT, RIGHT] : [RIGHT, LEFT];
   for (const side of order) {
-    for await (const rows of caller.stream(queries[side])) await thread.add(rows, side, side === order[1]);
+    for await (const rows of caller.stream(queries[side])) yield { rows, side, isSecond: side === order[1] };
   }
 }
 
@@ -41,32 +44,47 @@ async function estimatedRows(caller: Caller, query: string): Promise<number> {
 }
 
 /** Under READ COMMITTED each statement has a snapshot of its own, so both inputs are read by one. */
-export async function readTogether(caller: Caller, inputs: Inputs, thread: JoinThread): Promise<void> {
-  for await (const rows of caller.stream(union(inputs))) await thread.add(rows);
+export async function* readTogether(caller: Caller, inputs: Inputs): AsyncGenerator<InputRows> {
+  for await (const rows of caller.stream(union(inputs))) yield { rows };
 }
 
-/**
- * For a READ COMMITTED statement that also reads tables, and will run under a later snapshot than the inputs.
- * Returns a condition for it to check. That holds if no transaction has ended in between, or else if
- * the inputs still give the same rows, and raises a serialization failure otherwise.
- */
-export async function readForLater(caller: Caller, inputs: Inputs, thread: JoinThread): Promise<Sql> {
-  const snapshot = 'pg_catalog.pg_current_snapshot()::text';
-  const [[before]] = await caller.query(`SELECT ${snapshot}`);
-  const hash = "pg_catalog.hashtextextended(pg_catalog.encode(pg_catalog.record_send(tagged), 'hex'), 0)";
-  const tagged = `(${union(inputs)} OFFSET 0) AS tagged (id, shape, side)`;
-  let sum = 0n;
-  for await (const rows of caller.stream(`SELECT id, shape, side, ${hash} FROM ${tagged}`)) {
-    for (const row of rows) sum += (row[3] as Buffer).readBigInt64BE();
-    await thread.add(rows);
+const SNAPSHOT = 'pg_catalog.pg_current_snapshot()::text';
+const ROW_HASH = "pg_catalog.hashtextextended(pg_catalog.encode(pg_catalog.record_send(tagged), 'hex'), 0)";
+
+/** For a READ COMMITTED statement that also reads tables, and will run under a later snapshot than the inputs. */
+export class CheckedReading {
+  readonly #caller: Caller;
+  readonly #from: string;
+  #snapshot = '';
+  #checksum = 0n;
+
+  constructor(caller: Caller, inputs: Inputs) {
+    this.#caller = caller;
+    this.#from = `(${union(inputs)} OFFSET 0) AS tagged (id, shape, side)`;
   }
-  const unchanged = `(SELECT coalesce(pg_catalog.sum(${hash}), 0) = ${sum} FROM ${tagged})`;
-  return guard(
-    `(SELECT CASE ${snapshot} WHEN ${literal(before as string)} THEN true ELSE ${unchanged} END)`,
-    new MosaicError(SqlState.serializationFailure, 'an input of the spatial join changed while it ran', {
-      hint: 'Retry, or run the statement outside a transaction block or under REPEATABLE READ.',
-    }),
-  );
+
+  async *read(): AsyncGenerator<InputRows> {
+    const [[snapshot]] = await this.#caller.query(`SELECT ${SNAPSHOT}`);
+    this.#snapshot = snapshot as string;
+    for await (const rows of this.#caller.stream(`SELECT id, shape, side, ${ROW_HASH} FROM ${this.#from}`)) {
+      for (const row of rows) this.#checksum += (row[3] as Buffer).readBigInt64BE();
+      yield { rows };
+    }
+  }
+
+  /**
+   * For the statement to check. It holds if no transaction has ended since the reading began, or else if
+   * the inputs still give the same rows. Otherwise it raises a serialization failure.
+   */
+  condition(): Sql {
+    const unchanged = `(SELECT coalesce(pg_catalog.sum(${ROW_HASH}), 0) = ${this.#checksum} FROM ${this.#from})`;
+    return guard(
+      `(SELECT CASE ${SNAPSHOT} WHEN ${literal(this.#snapshot)} THEN true ELSE ${unchanged} END)`,
+      new MosaicError(SqlState.serializationFailure, 'an input of the spatial join changed while it ran', {
+        hint: 'Retry, or run the statement outside a transaction block or under REPEATABLE READ.',
+      }),
+    );
+  }
 }
 
 /** Rows of id, shape and side, all as bytes, because the two inputs' types may differ. */

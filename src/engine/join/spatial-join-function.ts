@@ -1,5 +1,5 @@
 // mosaic.spatial_join: reads two queries as the caller, joins them in a worker, and gives back the pairs of ids.
-import { type Fragment, type Sql, sql } from '../../dialect/sql.js';
+import { type Fragment, sql } from '../../dialect/sql.js';
 import { some } from '../../dialect/syntax-tree.js';
 import { MosaicError } from '../../error.js';
 import type { Side } from '../../join/inputs.js';
@@ -10,9 +10,9 @@ import type { RowChunk } from '../contract.js';
 import type { Relation, RelationColumn, RelationFunction, RelationRequest } from '../relation-function.js';
 import { PARAMETERS, readInputs, readSettings, type Settings } from './arguments.js';
 import type { Inputs } from './input.js';
-import { JoinThread, RowError } from './join-thread.js';
+import { type InputRows, JoinThread, RowError } from './join-thread.js';
 import type { Chunk, Output } from './messages.js';
-import { readForLater, readInTurn, readsOtherData, readTogether } from './reading.js';
+import { CheckedReading, readInTurn, readsOtherData, readTogether } from './reading.js';
 import { selectPairs } from './splice.js';
 
 export const SPATIAL_JOIN: RelationFunction = {
@@ -57,20 +57,18 @@ class JoinRelation implements Relation {
   }
 
   async *stream(columns: readonly number[]): AsyncGenerator<RowChunk> {
-    const { thread } = await this.#start({ kind: 'rows', columns: columns as Side[] }, false);
-    for await (const { pairs, parts } of thread.pairs()) {
-      yield { messages: Buffer.from(parts[0].buffer, 0, parts[0].length), rows: pairs };
+    for await (const { pairs, parts } of this.#run({ kind: 'rows', columns: columns as Side[] })) {
+      yield { messages: Buffer.from(parts[0].buffer), rows: pairs };
     }
   }
 
   async select(bind?: (type: number, value: Buffer) => string): Promise<Fragment> {
-    const isExposed = !this.#settings.holdsSnapshot && (await readsOtherData(this.#request));
-    const { thread, condition } = await this.#start({ kind: 'arrays' }, isExposed);
+    const needsCheck = !this.#settings.holdsSnapshot && (await readsOtherData(this.#request));
+    const checked = needsCheck ? new CheckedReading(this.#request.caller, this.#inputs) : undefined;
     const chunks: Chunk[] = [];
-    for await (const chunk of thread.pairs()) chunks.push(chunk);
-    this.#statistics = thread.statistics;
+    for await (const chunk of this.#run({ kind: 'arrays' }, checked?.read())) chunks.push(chunk);
     const select = selectPairs(this.#inputs, chunks, bind);
-    return condition ? sql`${select} WHERE ${condition}` : select;
+    return checked ? sql`${select} WHERE ${checked.condition()}` : select;
   }
 
   explain(): string[] {
@@ -94,27 +92,23 @@ class JoinRelation implements Relation {
     ];
   }
 
-  /** Starts a worker and gives it every row. `isExposed`: the statement will read more under a later snapshot. */
-  async #start(output: Output, isExposed: boolean): Promise<{ thread: JoinThread; condition?: Sql }> {
-    const { caller } = this.#request;
-    const { options, holdsSnapshot } = this.#settings;
-    const inputs = this.#inputs;
+  async *#run(output: Output, input = this.#read()): AsyncGenerator<Chunk> {
     const thread = new JoinThread({
-      options,
+      options: this.#settings.options,
+      formats: [this.#inputs[0].format, this.#inputs[1].format],
       output,
-      formats: [inputs[0].format, inputs[1].format],
-      signal: caller.signal,
+      signal: this.#request.caller.signal,
     });
     try {
-      let condition: Sql | undefined;
-      if (isExposed) condition = await readForLater(caller, inputs, thread);
-      else await (holdsSnapshot ? readInTurn : readTogether)(caller, inputs, thread);
-      await thread.caughtUp();
-      return { thread, condition };
+      yield* thread.run(input);
     } catch (error) {
-      thread.stop();
       throw error instanceof RowError ? await this.#blame(error) : error;
     }
+    this.#statistics = thread.statistics;
+  }
+
+  #read(): AsyncIterable<InputRows> {
+    return (this.#settings.holdsSnapshot ? readInTurn : readTogether)(this.#request.caller, this.#inputs);
   }
 
   async #blame({ code, message, hint, row }: RowError): Promise<MosaicError> {
