@@ -5,6 +5,11 @@ import { Report } from './support/report.js';
 
 /** Each suite exports `run(report)`. */
 const suites: Record<string, () => Promise<{ run(report: Report): Promise<void> }>> = {
+  strategies: () => import('./strategies.js'),
+  mosaic: () => import('./mosaic/speed.js'),
+  writes: () => import('./mosaic/writes.js'),
+  soak: () => import('./mosaic/soak.js'),
+  shards: () => import('./mosaic/shards.js'),
   proxy: () => import('./proxy.js'),
   estimates: () => import('./estimates/suite.js'),
   // name: () => import('./name.js'),

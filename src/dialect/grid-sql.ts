@@ -75,7 +75,7 @@ class GridWriter {
 
   #equalCells(count: Expression): Sql {
     const valid = sql`${this.#guard('n >= 1 AND n = trunc(n)', 'count', count)}
-    AND ${this.#guard(`n <= ${MAX_CELLS_ALONG_ONE}`, 'tooFine', count)}`;
+    AND ${this.#guard(`n > ${MAX_CELLS_ALONG_ONE} IS NOT TRUE`, 'tooFine', count)}`;
     const edge = {
       // Enough digits that rounding the quotient to a float is the only rounding that shows.
       'double precision':
@@ -87,7 +87,7 @@ class GridWriter {
     return sql`SELECT 0::bigint AS first,
     ARRAY(SELECT ${edge} FROM generate_series(0, CASE WHEN low = high THEN 1 WHEN low < high THEN trunc(n) END) AS i ORDER BY i) AS edges,
     closed
-  FROM ${this.#range(sql`${typedSql(this.editor, count, 'integer')}::numeric`, 'n')}
+  FROM ${this.#range(numberOrNull(typedSql(this.editor, count, 'integer')), 'n')}
   WHERE ${valid}`;
   }
 
@@ -108,8 +108,8 @@ class GridWriter {
 
   #numberSteps(step: Expression): Steps {
     return {
-      value: exactSql(typedSql(this.editor, step, 'numeric'), 'numeric'),
-      valid: this.#guard(`step > 0 AND step < 'Infinity'`, 'step', step),
+      value: numberOrNull(typedSql(this.editor, step, 'numeric')),
+      valid: this.#guard('step > 0', 'step', step),
       width: 'step',
       edge: (k) => (this.#edge === 'numeric' ? `trim_scale(${k} * step)` : `(${k} * step)::float8`),
     };
@@ -123,9 +123,10 @@ class GridWriter {
     // 1970 began on a Thursday; weeks count from the Monday before.
     const shift = `CASE WHEN ${days} > 0 AND mod(${days}, 7) = 0 THEN -3 ELSE 0 END`;
     const micros = 'extract(epoch FROM step) * 1000000';
+    const given = typedSql(this.editor, step, 'interval');
     const meanMonth = 2_629_746_000_000;
     return {
-      value: sql`${typedSql(this.editor, step, 'interval')}::interval`,
+      value: sql`CASE WHEN pg_typeof(${given}) = 'interval'::regtype THEN ${given}::text END::interval`,
       valid: this.#guard(`step > interval '0' AND isfinite(step) AND (${unmixed})`, 'interval', step),
       width: `CASE WHEN step = ${months} THEN (12 * extract(year FROM step) + extract(month FROM step)) * ${meanMonth} ELSE ${micros} END`,
       edge: (k) =>
@@ -185,6 +186,11 @@ interface Steps {
   /** The mean width of a cell, in the units of `exactSql`. */
   readonly width: string;
   readonly edge: (k: string) => string;
+}
+
+/** NULL for a value that is not a finite number, so that a guard reports it and not a cast. */
+function numberOrNull(value: Sql): Sql {
+  return sql`substring(${value}::text FROM '^-?[0-9.]+(?:e[-+][0-9]+)?$')::numeric`;
 }
 
 /** Intervals are multiplied as floats, which stay exact for whole hours and for what is left over. */

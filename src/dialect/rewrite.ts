@@ -88,7 +88,10 @@ function allBuckets(axes: readonly AxisSql[], position: number): Fragment[] {
     error,
   );
   return axes.map(({ cells }, i) => {
-    const last = known ? cells : sql`CASE WHEN ${few} THEN ${cells} END`;
-    return sql`generate_series(1, ${last}) AS ${bucketName(i)}`;
+    if (known) return `generate_series(1, ${cells}) AS ${bucketName(i)}`;
+    // The planner takes a series of unknown length for 1,000 rows and an array for 10. With several
+    // dimensions, the first guess would have even a tiny mosaic compiled by the JIT.
+    const series = sql`SELECT generate_series(1, CASE WHEN ${few} THEN ${cells} END)`;
+    return sql`unnest(ARRAY(${series})) AS ${bucketName(i)}`;
   });
 }

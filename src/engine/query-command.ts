@@ -16,6 +16,7 @@ import {
 } from './contract.js';
 import { describeIndexPlan, explain } from './explain.js';
 import type { Keeper } from './feeds/keeper.js';
+import type { Histograms } from './histograms/histograms.js';
 import { INDEXES } from './indexes/index-kind.js';
 import type { QueryContext } from './mosaic/context.js';
 import { directRows } from './mosaic/direct-rows.js';
@@ -36,10 +37,11 @@ import { finish } from './steps.js';
 /** About how many tree nodes are visited in the time that PostgreSQL spends on one unit of its cost. */
 const VISITS_PER_COST_UNIT = 50;
 /** Below this, asking the planner would take longer than the traversal. */
-const VISITS_WORTH_COMPARING = 20_000;
+const VISITS_WORTH_COMPARING = 5000;
 
 export interface Services {
   readonly keeper: Keeper;
+  readonly histograms: Histograms;
   readonly functions: readonly RelationFunction[];
   /** The client's. */
   readonly database: string;

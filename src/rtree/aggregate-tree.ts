@@ -61,6 +61,20 @@ export class AggregateTree {
     return 8 * this.size * this.columns.length + this.tree.rows.buffer.byteLength + this.removed.byteLength;
   }
 
+  /** A tree with the same rows, whose removals are its own. Only the nodes are copied. */
+  copy(): AggregateTree {
+    const buffer = this.tree.rows.buffer.slice(0);
+    const parts = Object.entries(this.tree).map(([name, part]) => [
+      name,
+      ArrayBuffer.isView(part)
+        ? Reflect.construct(part.constructor, [buffer, part.byteOffset, (part as Int32Array).length])
+        : part,
+    ]);
+    const copy = new AggregateTree(Object.fromEntries(parts));
+    copy.removed.set(this.removed);
+    return copy;
+  }
+
   /** Several may be under way at once, and any may be abandoned, but not while a row is removed. */
   *mosaic(query: MosaicQuery, strategy: Strategy): Steps<Cells> {
     // Each distinct measure costs a pass over the entries. The count of a column with no NULLs needs none.

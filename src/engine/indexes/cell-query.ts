@@ -9,7 +9,7 @@ import { inSteps } from '../steps.js';
 import { type Limit, threshold } from './encoding.js';
 import type { Layout } from './layout.js';
 import { combiner, type FieldAggregate, type Reader, SegmentMeasures } from './measures.js';
-import type { Segment } from './segment.js';
+import type { SegmentView } from './segment.js';
 
 export interface FieldAxis {
   readonly field: number;
@@ -46,7 +46,7 @@ export interface Forecast {
 }
 
 /** What the cost model expects. The first segment is the largest, and so decides. */
-export function* forecast(segments: readonly Segment[], query: CellQuery): Steps<Forecast> {
+export function* forecast(segments: readonly SegmentView[], query: CellQuery): Steps<Forecast> {
   const queries: MosaicQuery[] = [];
   for (const segment of segments) queries.push({ ...(yield* inKeys(segment, query)), measures: [] });
   return {
@@ -58,7 +58,7 @@ export function* forecast(segments: readonly Segment[], query: CellQuery): Steps
 
 export function* computeCells(
   { fields }: Layout,
-  segments: readonly Segment[],
+  segments: readonly SegmentView[],
   query: CellQuery,
   strategy: Strategy = 'mcu',
 ): Steps<CellValues> {
@@ -100,7 +100,7 @@ export function* computeCells(
   return { ids, values, nodesVisited };
 }
 
-function* inKeys({ encodings }: Segment, query: CellQuery): Steps<Omit<MosaicQuery, 'measures'>> {
+function* inKeys({ encodings }: SegmentView, query: CellQuery): Steps<Omit<MosaicQuery, 'measures'>> {
   const axes: Axis[] = [];
   for (const { field, edges, closed } of query.axes) {
     const keys = new Float64Array(edges.length);

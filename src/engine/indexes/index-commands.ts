@@ -1,7 +1,6 @@
-// CREATE MOSAIC INDEX and DROP MOSAIC INDEX.
+// CREATE MOSAIC INDEX.
 import { literal } from '../../dialect/sql.js';
-import type { ColumnKey, CreateIndex, DropDefinition } from '../../dialect/statement.js';
-import { MosaicError, SqlState } from '../../error.js';
+import type { ColumnKey, CreateIndex } from '../../dialect/statement.js';
 import type { Command } from '../contract.js';
 import { awaitLoad, definitionCommand } from '../definition-command.js';
 import type { Services } from '../query-command.js';
@@ -29,19 +28,5 @@ export function createIndexCommand(statement: CreateIndex, { keeper, database }:
       if (keeper.obstacle(database)) return;
       await (feed === null ? keeper.settle(signal) : awaitLoad(keeper, Number(feed), subject, signal));
     };
-  });
-}
-
-export function dropIndexCommand({ name, ifExists }: DropDefinition): Command {
-  return definitionCommand('DROP MOSAIC INDEX', async (caller) => {
-    const [[dropped]] = await caller.query(`SELECT mosaic.drop_index(${literal(name)})`);
-    if (dropped === 't') return undefined;
-    const message = `mosaic index "${name}" does not exist`;
-    if (!ifExists)
-      throw new MosaicError(SqlState.undefinedObject, message, {
-        hint: 'mosaic.indexes lists those that do.',
-      });
-    caller.notice(`${message}, skipping`);
-    return undefined;
   });
 }

@@ -4,7 +4,7 @@ import { treeBytes } from '../../rtree/pack.js';
 import type { LoadContext, ReplicaKind } from '../feeds/replica.js';
 import { IndexReplica } from './index-replica.js';
 import { type IndexDefinition, type Layout, layoutOf } from './layout.js';
-import { packTable } from './packing.js';
+import { INLINE_ROWS, packSmallTable, packTable } from './packing.js';
 import { Segment } from './segment.js';
 
 const PROGRESS_MILLISECONDS = 1000;
@@ -23,13 +23,15 @@ export const INDEXES: ReplicaKind<IndexDefinition, IndexReplica> = {
     const layout = layoutOf(definition, scan.feed.types);
     const expectedRows = await reserveMemory(layout, scan, context);
     let loggedAt = performance.now();
-    const data = await packTable(layout, scan.copy(), context.signal, (rows, allRead) => {
+    const onProgress = (rows: number, allRead: boolean): void => {
       // The table's lock is not needed for packing.
       if (allRead) scan.connection.close();
       if (performance.now() - loggedAt < PROGRESS_MILLISECONDS) return;
       loggedAt = performance.now();
       context.log('info', 'loading index', { index: definition.name, rows, expectedRows });
-    });
+    };
+    const pack = expectedRows > INLINE_ROWS ? packTable : packSmallTable;
+    const data = await pack(layout, scan.copy(), context.signal, onProgress);
     return new IndexReplica(layout, new Segment(data), scan.state.snapshot, context.signal);
   },
 };

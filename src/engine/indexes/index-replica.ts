@@ -5,11 +5,11 @@ import type { Steps } from '../../rtree/query.js';
 import { Gate } from '../feeds/gate.js';
 import type { Replica, ReplicaStatus } from '../feeds/replica.js';
 import { SqlPathReason } from '../sql-path-reason.js';
-import { finish } from '../steps.js';
+import { finish, settledWithin } from '../steps.js';
 import { type Layout, type Row, RowDecoder } from './layout.js';
 import { mergeSegments } from './packing.js';
 import { RecentRows } from './recent-rows.js';
-import { Segment } from './segment.js';
+import { Segment, type SegmentView } from './segment.js';
 import { SegmentBuilder } from './segment-builder.js';
 
 /** An insert of this many bytes becomes a segment at once. */
@@ -23,6 +23,7 @@ const SETTLE_AFTER = [
 /** A segment is packed again when this share of it is removed, or lies beside it in smaller segments. */
 const REPACK_SHARE = 1 / 8;
 const RECENT_ROW_BYTES = 300;
+const HOLD_MILLISECONDS = 50;
 
 /**
  * An index's rows, for every snapshot from its horizon on.
@@ -66,19 +67,29 @@ export class IndexReplica implements Replica {
   }
 
   /** Runs `work` on segments that together hold exactly the rows that the snapshot sees. */
-  read<Result>(
+  async read<Result>(
     snapshot: Snapshot,
     signal: AbortSignal,
-    work: (segments: readonly Segment[]) => Steps<Result>,
+    work: (segments: readonly SegmentView[]) => Steps<Result>,
   ): Promise<Result> {
-    return this.#gate.shared(async () => {
+    const { result } = await this.#gate.shared(async () => {
       if (this.#failure || this.life.aborted) throw new SqlPathReason('the index is being loaded again');
       if (!snapshot.covers(this.#horizon))
         throw new SqlPathReason("the transaction's snapshot is older than the index");
       const visible = this.#segments.filter(({ xid }) => xid === undefined || snapshot.sees(xid));
       if (this.#recent.events > 0) visible.push(await finish(this.#overlayFor(snapshot), signal));
-      return finish(work(visible), signal);
+      const returns = visible.map((segment) => segment.lend());
+      const result = finish(
+        work(visible.map(({ tree, encodings }) => ({ tree, encodings }))),
+        signal,
+      ).finally(() => {
+        for (const giveBack of returns) giveBack();
+      });
+      // Changes wait for a short query. Past that, copying the trees' nodes costs them less.
+      await settledWithin(result, HOLD_MILLISECONDS);
+      return { result };
     });
+    return result;
   }
 
   apply(entries: readonly LogEntry[], position: Snapshot): Promise<void> {

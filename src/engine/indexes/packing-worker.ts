@@ -1,8 +1,8 @@
 // The worker thread that packs a large segment: from a table's COPY stream, or from other segments.
-import { setPriority } from 'node:os';
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { CopyReader } from '../../postgres/binary-rows.js';
 import { finishNow } from '../steps.js';
+import { yieldToQueries } from '../thread-priority.js';
 import { type Layout, RowDecoder } from './layout.js';
 import type { SegmentData, SegmentRows } from './segment.js';
 import { SegmentBuilder } from './segment-builder.js';
@@ -23,13 +23,7 @@ const builder = new SegmentBuilder(layout);
 const tell = (news: PackingNews): void => port.postMessage(news);
 const pack = (): void => tell({ segment: finishNow(builder.finish(true)) });
 
-try {
-  // Queries come first. Only on Linux is a priority the thread's own.
-  if (process.platform === 'linux') setPriority(10);
-} catch {
-  // It was lower already.
-}
-
+yieldToQueries();
 if (segments) {
   for (const segment of segments) finishNow(builder.addAll(segment));
   pack();

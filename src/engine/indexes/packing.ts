@@ -1,14 +1,15 @@
 // Packs segments off the event loop.
 import { Worker } from 'node:worker_threads';
+import { CopyReader } from '../../postgres/binary-rows.js';
 import { finish } from '../steps.js';
-import type { Layout } from './layout.js';
+import { type Layout, RowDecoder } from './layout.js';
 import type { PackingJob, PackingNews } from './packing-worker.js';
 import type { SegmentData, SegmentRows } from './segment.js';
 import { SegmentBuilder } from './segment-builder.js';
 
 const WORKER = new URL('../../../dist/engine/indexes/packing-worker.js', import.meta.url);
 /** Up to here, packing takes less time than starting a thread does. */
-const INLINE_ROWS = 8192;
+export const INLINE_ROWS = 8192;
 const CHUNKS_IN_FLIGHT = 256;
 
 export async function mergeSegments(
@@ -26,6 +27,21 @@ export async function mergeSegments(
   const builder = new SegmentBuilder(layout);
   for (const segment of segments) await finish(builder.addAll(segment), signal);
   return finish(builder.finish(true), signal);
+}
+
+/** For a table that is expected to be small. If it is not, it is left unsorted, for a merge to pack. */
+export async function packSmallTable(
+  layout: Layout,
+  copy: AsyncIterable<Buffer>,
+  signal: AbortSignal,
+): Promise<SegmentData> {
+  const builder = new SegmentBuilder(layout);
+  const reader = new CopyReader(new RowDecoder(layout, builder.add));
+  for await (const chunk of copy) {
+    reader.push(chunk);
+    if (reader.done) break;
+  }
+  return finish(builder.finish(builder.rows <= INLINE_ROWS), signal);
 }
 
 /** `onProgress` hears how many rows have been read, and whether that is all. */

@@ -17,9 +17,17 @@ export interface SegmentRows {
   readonly encodings: readonly Encoding[];
 }
 
-/** Some of an index's rows: a packed tree, and the encodings that give its numbers their meaning. */
-export class Segment {
+/** What a query needs of a segment: a packed tree, and the encodings that give its numbers their meaning. */
+export interface SegmentView {
   readonly tree: AggregateTree;
+  readonly encodings: readonly Encoding[];
+}
+
+/** Some of an index's rows. */
+export class Segment implements SegmentView {
+  tree: AggregateTree;
+  /** How many queries are reading `tree` and cannot be waited for. */
+  #borrowers = 0;
   readonly encodings: readonly Encoding[];
   readonly sorted: boolean;
   readonly #scratch: Float64Array;
@@ -45,7 +53,21 @@ export class Segment {
   /** Removes one row with these values, if it has one. */
   remove(row: Row): boolean {
     const encodable = this.encodings.every((encoding, field) => encode(encoding, row[field], this.#scratch));
-    return encodable && this.tree.remove(this.#scratch);
+    if (!encodable) return false;
+    if (this.#borrowers > 0) {
+      this.tree = this.tree.copy();
+      this.#borrowers = 0;
+    }
+    return this.tree.remove(this.#scratch);
+  }
+
+  /** Until the returned function is called, a removal leaves the present tree alone and goes on with a copy. */
+  lend(): () => void {
+    const { tree } = this;
+    this.#borrowers++;
+    return () => {
+      if (this.tree === tree) this.#borrowers--;
+    };
   }
 
   rows(): SegmentRows {

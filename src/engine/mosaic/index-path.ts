@@ -17,7 +17,7 @@ import {
 } from '../indexes/cell-query.js';
 import type { IndexReplica } from '../indexes/index-replica.js';
 import { type IndexDefinition, layoutOf, NOT_A_POINT } from '../indexes/layout.js';
-import type { Segment } from '../indexes/segment.js';
+import type { SegmentView } from '../indexes/segment.js';
 import { SqlPathReason } from '../sql-path-reason.js';
 import { type CallerView, probeCaller } from './caller-probe.js';
 import type { QueryContext } from './context.js';
@@ -92,11 +92,10 @@ export async function planIndexPath(context: QueryContext, candidates: Candidate
   }
   if (total > (select.emptyCells ? MAX_CELLS : Number.MAX_SAFE_INTEGER)) throw tooManyCells();
   const query: CellQuery = {
-    axes: grids.map(({ limits, closed }, i) => ({
-      field: match.dimensions[i],
-      edges: total > 0 ? limits : [0, 0],
-      closed: closed && total > 0,
-    })),
+    axes:
+      total > 0
+        ? grids.map(({ limits, closed }, i) => ({ field: match.dimensions[i], edges: limits, closed }))
+        : [],
     ranges: filter.ranges,
     aggregates: fieldAggregates(match),
   };
@@ -111,7 +110,7 @@ export async function planIndexPath(context: QueryContext, candidates: Candidate
     forecast: expected,
     run: (dryRun) =>
       reader.read(function* (all) {
-        const segments = dryRun ? [] : all;
+        const segments = dryRun || total === 0 ? [] : all;
         let cells = yield* computeCells(replica.layout, segments, query, strategy);
         if (cells.ids.length > MAX_CELLS) throw tooManyCells();
         if (select.emptyCells && !dryRun) cells = yield* withEmptyCells(cells, query.aggregates, total);
@@ -168,7 +167,7 @@ class IndexReader {
     private readonly view: CallerView,
   ) {}
 
-  async read<Result>(work: (segments: readonly Segment[]) => Steps<Result>): Promise<Result> {
+  async read<Result>(work: (segments: readonly SegmentView[]) => Steps<Result>): Promise<Result> {
     const { signal } = this.context.caller;
     try {
       return await this.replica.read(this.view.snapshot, signal, work);
