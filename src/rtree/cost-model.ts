@@ -45,7 +45,7 @@ function drawSample(): number {
   const step = opened.tail / parents.tail;
   for (let i = 0; i < parents.tail; i++) {
     // One from each stretch, at a varying offset: a fixed one would always pick the same sibling.
-    const offset = step === 1 ? 0 : (i * 0.618034) % 1;
+    const offset = step === 1 ? 0 : ((i + 1) * 0.618034) % 1;
     const pick = Math.floor((i + offset) * step);
     parents.nodes[i] = opened.nodes[pick];
     parents.cutBy[i] = opened.cutBy[pick];

@@ -46,7 +46,7 @@ function generator(seed) {
     {},
     { sort: false },
     { leafSize: 1 + below(32), fanout: 2 + below(7) },
-    { leafSize: 1, fanout: pick([170, 256]) },
+    { leafSize: pick([1, 3]), fanout: pick([33, 170, 256]) },
   ]);
 
   const sortedValues = (column, n) =>
@@ -140,6 +140,16 @@ describe('every strategy', () => {
     const { rows, tree } = uniformTree(500);
     const axes = Array.from({ length: 16 }, (_, i) => ({ column: i % 2, edges: evenEdges(-i / 9, 1, 9) }));
     expectExact(tree, rows, { ...grid(1), axes });
+  });
+
+  it('applies ranges on forty columns', () => {
+    const random = seededRandom(6);
+    const rows = Array.from({ length: 4000 }, () =>
+      Array.from({ length: 42 }, () => Math.floor(random() * 100)),
+    );
+    const tree = new AggregateTree(packTree(toColumns(rows, 42), 2));
+    const ranges = Array.from({ length: 40 }, (_, i) => ({ column: 2 + i, min: i % 3, max: 99 - (i % 2) }));
+    expectExact(tree, rows, { ...grid(4, 0, 100), ranges });
   });
 
   it('keeps sums of integers exact up to 2^53', () => {
