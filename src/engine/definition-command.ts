@@ -1,6 +1,7 @@
 // What CREATE, DROP and REFRESH have in common. They run as the caller, in the caller's transaction.
-import { Sql } from '../dialect/sql.js';
-import { MosaicError } from '../error.js';
+import { literal, Sql } from '../dialect/sql.js';
+import type { DropDefinition } from '../dialect/statement.js';
+import { MosaicError, SqlState } from '../error.js';
 import { versionError } from '../postgres/migrations.js';
 import type { Caller, Command, Execution } from './contract.js';
 import type { Keeper } from './feeds/keeper.js';
@@ -21,6 +22,23 @@ export function definitionCommand(
   };
 }
 
+export function dropCommand({ kind, name, ifExists }: DropDefinition): Command {
+  const noun = kind === 'dropIndex' ? 'index' : 'histogram';
+  return definitionCommand(`DROP MOSAIC ${noun.toUpperCase()}`, async (caller) => {
+    const [[dropped]] = await caller.query(`SELECT mosaic.drop_${noun}(${literal(name)})`);
+    if (dropped === 't') return undefined;
+    if (!ifExists) throw notFound(noun, name);
+    caller.notice(`${notFound(noun, name).message}, skipping`);
+    return undefined;
+  });
+}
+
+export function notFound(noun: 'index' | 'histogram', name: string): MosaicError {
+  return new MosaicError(SqlState.undefinedObject, `mosaic ${noun} "${name}" does not exist`, {
+    hint: `mosaic.${noun === 'index' ? 'indexes' : 'histograms'} lists those that do.`,
+  });
+}
+
 export async function requireSchema(caller: Caller): Promise<void> {
   const [[installed]] = await caller.query("SELECT pg_catalog.to_regclass('mosaic.migrations')");
   const [[version]] = installed
@@ -36,8 +54,9 @@ export async function awaitLoad(
   feed: number,
   subject: string,
   signal: AbortSignal,
+  failures = keeper.settle(signal, feed),
 ): Promise<void> {
-  const [failure] = await keeper.settle(signal, feed).catch((error: MosaicError) => [error]);
+  const [failure] = await failures.catch((error: MosaicError) => [error]);
   if (!failure) return;
   const detail = (await keeper.discard(feed)) ? undefined : 'It is still defined, because its table is busy.';
   if (signal.aborted) throw failure;

@@ -3,8 +3,13 @@ import { parseScript } from '../dialect/parse.js';
 import { loadParser } from '../dialect/source.js';
 import type { Statement } from '../dialect/statement.js';
 import type { ClientSettings, Command, Interpreter, ScriptStatement } from './contract.js';
+import { dropCommand } from './definition-command.js';
 import { Keeper } from './feeds/keeper.js';
-import { createIndexCommand, dropIndexCommand } from './indexes/index-commands.js';
+import { histogramFunctions } from './histograms/functions.js';
+import { createHistogramCommand, refreshHistogramCommand } from './histograms/histogram-commands.js';
+import { HistogramKind } from './histograms/histogram-kind.js';
+import { Histograms } from './histograms/histograms.js';
+import { createIndexCommand } from './indexes/index-commands.js';
 import { INDEXES } from './indexes/index-kind.js';
 import { SPATIAL_JOIN } from './join/spatial-join-function.js';
 import type { Log } from './log.js';
@@ -19,7 +24,7 @@ export interface EngineOptions {
   readonly connection: pg.ClientConfig;
   /** Bytes that indexes may hold. */
   readonly memory?: number;
-  /** False loads no indexes, so that every mosaic takes the SQL path. */
+  /** False loads no indexes, so that every mosaic takes the SQL path, and histograms only when asked. */
   readonly indexes?: boolean;
   readonly log?: Log;
 }
@@ -27,12 +32,21 @@ export interface EngineOptions {
 /** Gives pg-mosaic's statements their meaning, for any number of sessions on one database. */
 export class Engine implements Interpreter {
   readonly #keeper: Keeper;
+  readonly #histograms: Histograms;
   readonly #functions: readonly RelationFunction[];
   #started?: Promise<void>;
 
   constructor({ connection, memory, indexes = true, log = () => {} }: EngineOptions) {
-    this.#keeper = new Keeper({ connection, memory, log, kinds: indexes ? [INDEXES] : [] });
-    this.#functions = [SPATIAL_JOIN];
+    const histograms = new HistogramKind(connection, !indexes);
+    // Histograms load in a moment, so they go first.
+    this.#keeper = new Keeper({
+      connection,
+      memory,
+      log,
+      kinds: [histograms, ...(indexes ? [INDEXES] : [])],
+    });
+    this.#histograms = new Histograms(connection, this.#keeper, histograms);
+    this.#functions = [SPATIAL_JOIN, ...histogramFunctions(this.#histograms)];
   }
 
   /** Rejects if the database cannot be reached. `interpret` works all the same, and the engine keeps trying. */
@@ -55,7 +69,12 @@ export class Engine implements Interpreter {
     { database, standardConformingStrings }: ClientSettings,
   ): ScriptStatement[] | undefined {
     const relationFunctions = this.#functions.map(({ name }) => name);
-    const services = { keeper: this.#keeper, functions: this.#functions, database };
+    const services = {
+      keeper: this.#keeper,
+      histograms: this.#histograms,
+      functions: this.#functions,
+      database,
+    };
     return parseScript(text, { standardConformingStrings, relationFunctions })?.map((statement) => ({
       sql: statement.source.copy(statement.span),
       transaction: statement.kind === 'plain' ? statement.transaction : undefined,
@@ -72,8 +91,13 @@ function commandFor(statement: Statement, services: Services): Command | undefin
       return strategyCommand(statement);
     case 'createIndex':
       return createIndexCommand(statement, services);
+    case 'createHistogram':
+      return createHistogramCommand(statement, services);
+    case 'refreshHistogram':
+      return refreshHistogramCommand(statement, services);
     case 'dropIndex':
-      return dropIndexCommand(statement);
+    case 'dropHistogram':
+      return dropCommand(statement);
     default:
       return undefined;
   }

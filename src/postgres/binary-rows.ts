@@ -73,7 +73,8 @@ export class CopyReader {
   }
 
   #readOther(frame: Buffer): void {
-    if (frame[0] === Backend.CommandComplete) this.done = true;
+    // The very last message, so that another COPY can follow.
+    if (frame[0] === Backend.ReadyForQuery) this.done = true;
     if (frame[0] !== Backend.ErrorResponse) return;
     const report = readReport(frame);
     throw new MosaicError(String(report.get('C') ?? SqlState.internalError), String(report.get('M')));

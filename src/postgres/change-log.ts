@@ -5,6 +5,8 @@ import { Snapshot } from './snapshot.js';
 /** The changes of one statement, or of one row. Rows are in record_send's format, end to end. */
 export interface LogEntry {
   readonly xid: number;
+  /** How many rows changed. */
+  readonly changes: number;
   readonly removed?: Buffer;
   readonly added?: Buffer;
 }
@@ -55,9 +57,9 @@ const STATE = `
 // Log order is not commit order, so entries are chosen by the difference of two snapshots: ids from
 // the old xmax up, and those then in progress. An entry older than its own id came from a dump.
 const CHANGES = `
-  SELECT state.*, NULL::xid8, NULL::oid, NULL::bytea, NULL::bytea FROM (${STATE}) AS state
+  SELECT state.*, NULL::xid8, NULL::oid, NULL::integer, NULL::bytea, NULL::bytea FROM (${STATE}) AS state
   UNION ALL
-  SELECT NULL, xid, relation, removed, added FROM (
+  SELECT NULL, xid, relation, changes, removed, added FROM (
     SELECT xmin, * FROM mosaic.log WHERE feed = $1 AND xid >= $3
     UNION ALL SELECT xmin, * FROM mosaic.log WHERE feed = $1 AND xid = ANY ($4)) AS entry
   WHERE age(xmin) <= age(xid::xid)`;
@@ -66,6 +68,7 @@ type EntryRow = [
   state: string | null,
   xid: string,
   relation: string | null,
+  changes: string,
   removed: string | null,
   added: string | null,
 ];
@@ -111,10 +114,15 @@ export async function readChanges(
   if (!state?.registered || !sameTable(known, state)) return undefined;
 
   const entries: LogEntry[] = [];
-  for (const [header, xid, relation, removed, added] of rows) {
+  for (const [header, xid, relation, changes, removed, added] of rows) {
     if (header !== null || (relation !== null && !state.members.includes(Number(relation)))) continue;
     if (removed === null && added === null) return undefined;
-    entries.push({ xid: Number(xid), removed: fromHex(removed), added: fromHex(added) });
+    entries.push({
+      xid: Number(xid),
+      changes: Number(changes),
+      removed: fromHex(removed),
+      added: fromHex(added),
+    });
   }
   return { state, entries };
 }

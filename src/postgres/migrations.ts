@@ -54,6 +54,7 @@ export function migrate(connection: Connection): Promise<{ from: number; to: num
 export function removeSchema(connection: Connection): Promise<boolean> {
   return exclusively(connection, async (version) => {
     if (version === 0) return false;
+    await connection.query(readSqlFile('remove-bridge.sql'));
     const dependents = await connection.query(readSqlFile('dependents.sql'));
     if (dependents.length > 0) {
       const message = `other objects depend on the mosaic schema: ${dependents.flat().join(', ')}`;

@@ -30,6 +30,7 @@ export class Keeper {
   #link?: Link;
   #obstacle: string | undefined = NOT_CONNECTED;
   #listedAt?: string;
+  #relist = false;
   #lastComplaint = '';
   #timer?: NodeJS.Timeout;
   #closed = false;
@@ -58,9 +59,14 @@ export class Keeper {
     this.#disconnect();
   }
 
+  /** Undefined while it has no connection. */
+  get database(): string | undefined {
+    return this.#link?.reader.database;
+  }
+
   /** Why nothing is kept for a client of this database, if that is so. */
   obstacle(database: string): string | undefined {
-    const own = this.#link?.reader.database ?? database;
+    const own = this.database ?? database;
     return own === database ? this.#obstacle : `indexes are kept only for the database ${own}`;
   }
 
@@ -74,6 +80,8 @@ export class Keeper {
   /** Waits until what is defined by now has loaded, or cannot; only one feed, if given. Returns the failures. */
   async settle(signal?: AbortSignal, feed?: number): Promise<MosaicError[]> {
     const settling = async (): Promise<MosaicError[]> => {
+      // A kind may have come to list more, though the database is as it was.
+      this.#relist = true;
       for (;;) {
         await this.#ticker.run();
         const chosen = [...this.#followers.values()].filter(
@@ -111,6 +119,8 @@ export class Keeper {
     if (this.#closed) return;
     const link = this.#link ?? (await this.#connect());
     const [[text]] = await link.writer.query('SELECT pg_current_snapshot()');
+    if (this.#relist) this.#listedAt = undefined;
+    this.#relist = false;
     let trim = text !== this.#listedAt && (await this.#list(link));
     this.#listedAt = text;
 

@@ -4,7 +4,7 @@ import { Connection } from '../../postgres/connection.js';
 import { installedVersion, versionError } from '../../postgres/migrations.js';
 
 /** As in mosaic.live_sessions. */
-const LOCK_CLASS = 1836020577;
+export const LOCK_CLASS = 1836020577;
 
 /** The engine's two standing connections. When either is lost, everything that was read through them is void. */
 export class Link {

@@ -1,0 +1,78 @@
+// The one round trip of an estimate: PostgreSQL checks the caller's rights and evaluates the arguments.
+import { type Fragment, Sql, sql } from '../../dialect/sql.js';
+import { MosaicError, SqlState } from '../../error.js';
+import { viewOf } from '../../postgres/binary-rows.js';
+import { DECODERS } from '../../postgres/datum.js';
+import { versionError } from '../../postgres/migrations.js';
+import { Snapshot } from '../../postgres/snapshot.js';
+import type { RelationFunction, RelationRequest } from '../relation-function.js';
+import type { Permit } from './histograms.js';
+import { toSeconds } from './row-decoder.js';
+
+export interface Probe {
+  readonly permit: Permit;
+  /** Times are in seconds since 1970. An argument that is NULL or left out is absent. */
+  readonly values: ReadonlyMap<string, string | number>;
+  /** The caller's now(). */
+  readonly now: number;
+  /** Whether the caller's floats print with every digit, as the engine's do. */
+  readonly printsAllDigits: boolean;
+}
+
+/** Floats and times travel as bytes, which no setting of the caller's can round or respell. */
+const CODECS: Readonly<Record<string, { send(value: Fragment): Sql; read(text: string): string | number }>> =
+  {
+    text: { send: (value) => sql`${value}`, read: String },
+    integer: { send: (value) => sql`${value}`, read: Number },
+    'double precision': {
+      send: (value) => sql`pg_catalog.encode(pg_catalog.float8send(${value}), 'hex')`,
+      read: (text) => Buffer.from(text, 'hex').readDoubleBE(),
+    },
+    timestamptz: {
+      send: (value) => sql`pg_catalog.encode(pg_catalog.timestamptz_send(${value}), 'hex')`,
+      read: (text) => toSeconds(DECODERS.timestamptz(viewOf(Buffer.from(text, 'hex')), 0)),
+    },
+  };
+
+/** The first of `parameters` names the histogram. */
+export async function probe(
+  { caller, call, database, arguments: given, parameters: bound }: RelationRequest,
+  [histogram, ...parameters]: RelationFunction['parameters'],
+): Promise<Probe> {
+  const present = parameters.filter(({ name }) => given.has(name));
+  const list = [
+    sql`mosaic.find_histogram(${given.get(histogram.name) as Sql})`,
+    ...present.map(({ name, type }) => CODECS[type].send(given.get(name) as Sql)),
+  ];
+  const [[found, ...texts]] = await caller
+    .query(sql`SELECT ${Sql.join(list, ', ')}`, bound)
+    .catch(explainAbsence);
+
+  const values = new Map<string, string | number>();
+  for (const [i, { name, type }] of present.entries()) {
+    const text = texts[i];
+    if (text !== null) values.set(name, CODECS[type].read(text));
+  }
+  const missing =
+    found === null ? histogram : parameters.find(({ name, optional }) => !optional && !values.has(name));
+  if (missing) {
+    throw new MosaicError(
+      SqlState.nullValueNotAllowed,
+      `the argument "${missing.name}" of mosaic.${call.name} is NULL`,
+    );
+  }
+  const { snapshot, now, timeout, floatDigits, ...permit } = JSON.parse(found ?? '');
+  caller.limitTime(timeout);
+  return {
+    permit: { ...permit, database, snapshot: new Snapshot(snapshot) },
+    values,
+    now,
+    printsAllDigits: floatDigits > 0,
+  };
+}
+
+function explainAbsence(error: MosaicError): never {
+  const noSchema = error.code === SqlState.invalidSchemaName && error.message.includes('mosaic');
+  const noFunction = error.code === SqlState.undefinedFunction && error.message.includes('find_histogram');
+  throw noSchema ? versionError(0) : noFunction ? versionError(1) : error;
+}
