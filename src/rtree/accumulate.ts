@@ -2,7 +2,7 @@
 // of rows at its slot, and then one number for each measure.
 
 import * as batch from './batch.js';
-import { countEntries, firstEntry } from './mask.js';
+import { countEntries, firstEntry, MASK_BITS } from './mask.js';
 import { hasNulls, type PackedTree } from './packed-tree.js';
 import { prefetchEntries } from './prefetch.js';
 import type { Measure } from './query.js';
@@ -23,7 +23,7 @@ export function addChildren(
   pieces: number,
   totals: Float64Array,
 ): void {
-  const width = Math.min(tree.fanout, 32);
+  const width = Math.min(tree.fanout, MASK_BITS);
   prefetchEntries(tree.rows, 0, width, owners, count);
   addUp(tree.rows, 0, masks, pieces, totals, 0);
   for (let m = 1; m <= measures.length; m++) {

@@ -15,41 +15,9 @@ export class AggregateTree {
   private readonly tree: PackedTree;
 
   constructor(packed: PackedTree) {
-    // Rebuilt field by field, so that trees from any thread have one shape for the optimizing compiler.
-    const {
-      columns,
-      keys,
-      leafSize,
-      fanout,
-      levels,
-      nodes,
-      rows,
-      counts,
-      sums,
-      mins,
-      maxes,
-      live,
-      present,
-      slices,
-    } = packed;
-    this.tree = {
-      columns,
-      keys,
-      leafSize,
-      fanout,
-      levels,
-      nodes,
-      rows,
-      counts,
-      sums,
-      mins,
-      maxes,
-      live,
-      present,
-      slices,
-    };
-    this.columns = columns;
-    this.size = columns[0].length;
+    this.tree = packed;
+    this.columns = packed.columns;
+    this.size = packed.columns[0].length;
     this.removed = new Uint8Array(Math.ceil(this.size / 8));
   }
 

@@ -21,7 +21,7 @@ const MAX_HASHED = 2 * batch.MAX_PIECES;
 export interface CellTable {
   readonly totals: Float64Array;
   /** Finds the slot of each piece of the batch. */
-  assignSlots(size: number): void;
+  assignSlots(pieces: number): void;
   /** Readies the table for another batch, which may take some steps. */
   makeRoom(): Steps<void> | undefined;
   finish(): Steps<Cells>;
@@ -60,9 +60,9 @@ class DenseTable implements CellTable {
     this.measures = measures;
   }
 
-  assignSlots(size: number): void {
+  assignSlots(pieces: number): void {
     const width = 1 + this.measures.length;
-    for (let i = 0; i < size; i++) slots[i] = ids[i] * width;
+    for (let i = 0; i < pieces; i++) slots[i] = ids[i] * width;
   }
 
   makeRoom(): Steps<void> | undefined {
@@ -117,10 +117,10 @@ class HashedTable implements CellTable {
     this.buckets = new Int32Array(4 << (31 - Math.clz32(capacity)));
   }
 
-  assignSlots(size: number): void {
+  assignSlots(pieces: number): void {
     const width = 1 + this.measures.length;
     const before = this.size;
-    for (let i = 0; i < size; i++) slots[i] = this.positionOf(ids[i]) * width;
+    for (let i = 0; i < pieces; i++) slots[i] = this.positionOf(ids[i]) * width;
     clearCells(this.totals, this.measures, before, this.size);
   }
 
@@ -147,15 +147,11 @@ class HashedTable implements CellTable {
     this.size = 0;
     yield;
     // Merging runs of like length as they come keeps memory in proportion to the result.
-    for (
-      let last = this.runs.at(-1);
-      last && last.ids.length <= 1.5 * run.ids.length;
-      last = this.runs.at(-1)
-    ) {
-      this.runs.pop();
-      run = yield* mergeCells([last, run], this.measures);
+    const { runs } = this;
+    while (runs.length > 0 && runs[runs.length - 1].ids.length <= 1.5 * run.ids.length) {
+      run = yield* mergeCells([...runs.splice(-1), run], this.measures);
     }
-    this.runs.push(run);
+    runs.push(run);
   }
 
   finish(): Steps<Cells> {

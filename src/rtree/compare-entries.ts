@@ -1,7 +1,7 @@
 // Fills in the masks of the batch's cuts by reading the entries themselves.
 
 import * as batch from './batch.js';
-import { firstEntry } from './mask.js';
+import { firstEntry, MASK_BITS } from './mask.js';
 import type { PackedTree } from './packed-tree.js';
 import { prefetchEntries } from './prefetch.js';
 
@@ -12,7 +12,7 @@ const { owners, lines, beyond, crossed } = batch.cuts;
 export function compareBoxes(tree: PackedTree, column: number, cuts: number): void {
   const { mins, maxes } = tree;
   const base = column * tree.nodes;
-  const width = Math.min(tree.fanout, 32);
+  const width = Math.min(tree.fanout, MASK_BITS);
   prefetchEntries(mins, base, width, owners, cuts);
   prefetchEntries(maxes, base, width, owners, cuts);
   for (let cut = 0; cut < cuts; cut++) {

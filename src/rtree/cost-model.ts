@@ -3,7 +3,7 @@
 // counted on the real tree instead, following only a sample of each level's nodes downwards.
 
 import { cellOf, countCells, type Dimension, dimensionsOf } from './dimension.js';
-import type { PackedTree } from './packed-tree.js';
+import { MAX_FANOUT, type PackedTree } from './packed-tree.js';
 import type { MosaicQuery, Strategy } from './query.js';
 import { createQueue, dequeueParents, enqueueChildren, enqueueRoot } from './queue.js';
 import { splitNodes } from './split-nodes.js';
@@ -13,7 +13,7 @@ import { isSparse } from './strategies.js';
 const SAMPLE = 12;
 
 const parents = createQueue(SAMPLE);
-const opened = createQueue(SAMPLE * 256);
+const opened = createQueue(SAMPLE * MAX_FANOUT);
 
 export function estimateVisits(tree: PackedTree, query: MosaicQuery, strategy: Strategy): number {
   const dimensions = dimensionsOf(query);

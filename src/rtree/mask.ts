@@ -5,7 +5,7 @@ export const MASK_BITS = 32;
 
 /** The mask of the first `count` entries. */
 export function fullMask(count: number): number {
-  return count >= 32 ? ~0 : ~(~0 << count);
+  return count >= MASK_BITS ? ~0 : ~(~0 << count);
 }
 
 /** The position of a mask's first entry. `mask &= mask - 1` then drops that entry. */

@@ -3,7 +3,7 @@
 import { SLICES_PER_LEAF } from './bit-slices.js';
 import { sortIntoKdOrder } from './kd-order.js';
 import { fullMask, MASK_BITS } from './mask.js';
-import { childrenEnd, childrenStart, type PackedTree } from './packed-tree.js';
+import { childrenEnd, childrenStart, MAX_FANOUT, type PackedTree } from './packed-tree.js';
 import { encloseChildren, sumChildren, summarizeLeaf } from './summarize.js';
 
 export type { PackedTree };
@@ -18,7 +18,6 @@ export interface PackOptions {
 }
 
 const DEFAULT_FANOUT = 32;
-const MAX_FANOUT = 256;
 
 /**
  * Builds a tree over columns of equal length, of which the first `keys` decide where a row goes.

@@ -30,6 +30,8 @@ export interface PackedTree {
   readonly slices: Int32Array;
 }
 
+export const MAX_FANOUT = 256;
+
 export function hasNulls(tree: PackedTree, column: number): boolean {
   const root = tree.nodes - 1;
   return tree.counts[column * tree.nodes + root] < tree.rows[root];

@@ -46,6 +46,17 @@ describe('remove', () => {
     expect(tree.columns.map((values) => values.join())).toEqual(before);
   });
 
+  it('from a copy does not touch the original', () => {
+    const tree = treeOf(Array.from({ length: 5000 }, (_, i) => [i, 1]));
+    tree.remove([1, 1]);
+    const copy = tree.copy();
+    expect([copy.remove([1, 1]), copy.remove([2, 1])]).toEqual([false, true]);
+    expect([tree.live, copy.live]).toEqual([4999, 4998]);
+    expect(copy.removed).not.toEqual(tree.removed);
+    expect(tree.remove([2, 1])).toBe(true);
+    expect(copy.removed).toEqual(tree.removed);
+  });
+
   it('leaves no trace of a huge or infinite value in the aggregates', () => {
     const outliers = [
       [10, 1e300],
