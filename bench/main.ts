@@ -12,7 +12,6 @@ const suites: Record<string, () => Promise<{ run(report: Report): Promise<void> 
   shards: () => import('./mosaic/shards.js'),
   proxy: () => import('./proxy.js'),
   estimates: () => import('./estimates/suite.js'),
-  // name: () => import('./name.js'),
   joins: () => import('./joins/postgis.js'),
   'join-methods': () => import('./joins/methods.js'),
 };
