@@ -10,10 +10,10 @@ export class Progress {
     if (message === 'loading index') {
       const { index, rows, expectedRows } = fields as { index: string; rows: number; expectedRows?: number };
       this.show(`Loading index ${index}`, rows, expectedRows);
-    } else if (level !== 'info') {
-      this.clear();
-      process.stderr.write(`pg-mosaic: ${message} ${JSON.stringify(fields)}\n`);
+      return;
     }
+    this.clear();
+    if (level !== 'info') process.stderr.write(`pg-mosaic: ${message} ${JSON.stringify(fields)}\n`);
   };
 
   show(step: string, rows?: number, expectedRows = 0): void {

@@ -85,7 +85,9 @@ export class Chart {
     for (const cell of this.#cells) {
       const [left, top] = [snap(x(cell.x[0])), snap(y(cell.y[1]))];
       const [across, down] = [snap(x(cell.x[1])) - left, snap(y(cell.y[0])) - top];
-      const grout = Math.min(across, down) >= 6 ? 1 : 0;
+      // From the size before rounding, which is the same for all cells.
+      const size = Math.min(x(cell.x[1]) - x(cell.x[0]), y(cell.y[0]) - y(cell.y[1]));
+      const grout = size >= 6 ? 1 : 0;
       context.fillStyle = cell.colour;
       context.fillRect(left, top, Math.max(1, across - grout), Math.max(1, down - grout));
     }
