@@ -12,7 +12,7 @@ DECLARE
 BEGIN
   IF dblink IS NULL OR NOT EXISTS (SELECT FROM pg_foreign_server WHERE srvname = 'pg_mosaic') THEN
     RAISE object_not_in_prerequisite_state USING MESSAGE = 'this call needs the pg-mosaic bridge, which is not set up',
-      DETAIL = 'Without it, only a sidecar or MosaicPool runs such functions: in FROM, with arguments that read no column or subquery.',
+      DETAIL = 'A sidecar or MosaicPool answers only calls that it can see and evaluate beforehand: not those in a view, function or PREPARE, for example.',
       HINT = 'Run pg-mosaic bridge --sidecar HOST:PORT.';
   -- A mapping for PUBLIC would lend one role's rights to everybody.
   ELSIF NOT EXISTS (SELECT FROM pg_user_mappings WHERE srvname = 'pg_mosaic' AND usename = current_user) THEN
@@ -112,13 +112,34 @@ END $$;
 
 -- The functions that a sidecar computes. They hand it their arguments as constants, with nothing rounded.
 
-CREATE FUNCTION mosaic.estimate(
+CREATE FUNCTION mosaic.estimate_key(
   histogram text, relation text, xmin float8, ymin float8, xmax float8, ymax float8, at timestamptz DEFAULT NULL
-) RETURNS TABLE (estimate float8, selectivity float8, low float8, high float8)
-LANGUAGE sql ROWS 1 SET extra_float_digits = 1 SET DateStyle = ISO AS $$
-  SELECT * FROM mosaic.query(pg_catalog.format('SELECT * FROM mosaic.estimate(%L, %L, %L, %L, %L, %L, %L)',
-    histogram, relation, xmin, ymin, xmax, ymax, at)) AS t (estimate float8, selectivity float8, low float8, high float8)
+) RETURNS text LANGUAGE sql STABLE SET extra_float_digits = 1 AS $$
+  SELECT pg_catalog.json_build_array(histogram, relation, xmin, ymin, xmax, ymax, extract(epoch FROM at))::text
 $$;
+
+-- A sidecar that sees the statement supplies `answers`: for each key that it foresaw, a row or an error.
+CREATE FUNCTION mosaic.estimate(
+  histogram text, relation text, xmin float8, ymin float8, xmax float8, ymax float8, at timestamptz DEFAULT NULL,
+  answers jsonb DEFAULT NULL
+) RETURNS TABLE (estimate float8, selectivity float8, low float8, high float8)
+LANGUAGE plpgsql ROWS 1 SET extra_float_digits = 1 SET DateStyle = ISO AS $$
+DECLARE
+  answer jsonb := answers -> mosaic.estimate_key(histogram, relation, xmin, ymin, xmax, ymax, at);
+BEGIN
+  IF answer IS NULL THEN
+    RETURN QUERY SELECT * FROM mosaic.query(pg_catalog.format('SELECT * FROM mosaic.estimate(%L, %L, %L, %L, %L, %L, %L)',
+      histogram, relation, xmin, ymin, xmax, ymax, at)) AS t (estimate float8, selectivity float8, low float8, high float8);
+  ELSIF answer ? 'code' THEN
+    RAISE USING ERRCODE = answer ->> 'code', MESSAGE = answer ->> 'message', HINT = answer ->> 'hint';
+  ELSE
+    estimate := answer ->> 0;
+    selectivity := answer ->> 1;
+    low := answer ->> 2;
+    high := answer ->> 3;
+    RETURN NEXT;
+  END IF;
+END $$;
 
 CREATE FUNCTION mosaic.forecast(
   histogram text, at timestamptz DEFAULT NULL, nx integer DEFAULT NULL, ny integer DEFAULT NULL,
@@ -138,4 +159,4 @@ CREATE FUNCTION mosaic.spatial_join(
 $$;
 
 GRANT EXECUTE ON FUNCTION mosaic.open_bridge, mosaic.close_bridge, mosaic.type_in_message, mosaic.query,
-  mosaic.estimate, mosaic.forecast, mosaic.spatial_join TO PUBLIC;
+  mosaic.estimate_key, mosaic.estimate, mosaic.forecast, mosaic.spatial_join TO PUBLIC;

@@ -6,17 +6,23 @@ import { buildCost } from './build-cost.js';
 import { moving } from './moving.js';
 import { realData } from './real-data.js';
 import { sweeps } from './sweeps.js';
+import { throughSql } from './through-sql.js';
 
 export async function run(report: Report): Promise<void> {
-  await withPostgis((client) => realData(report, client));
+  await withPostgis(async (postgis) => {
+    await realData(report, postgis?.client);
+    if (postgis) await throughSql(report, postgis.url, postgis.client);
+  });
   await sweeps(report);
   await moving(report);
   await buildCost(report);
 }
 
-async function withPostgis(work: (client?: pg.Client) => Promise<void>): Promise<void> {
+async function withPostgis(
+  work: (postgis?: { client: pg.Client; url: string }) => Promise<void>,
+): Promise<void> {
   if (!hasDebianServer) {
-    console.log('PostGIS is not installed, so its planner is left out.');
+    console.log('PostGIS is not installed, so the comparisons with it are left out.');
     return work();
   }
   const server = await startTunedServer();
@@ -24,7 +30,7 @@ async function withPostgis(work: (client?: pg.Client) => Promise<void>): Promise
   try {
     await client.connect();
     await client.query('CREATE EXTENSION postgis');
-    await work(client);
+    await work({ client, url: server.url });
   } finally {
     await client.end();
     await server.stop();

@@ -5,6 +5,7 @@ import { SqlState } from '../error.js';
 import { findDefinitions } from './definitions.js';
 import { findMosaicClauses, type MosaicClause } from './mosaic-clause.js';
 import { readMosaicSelect } from './mosaic-select.js';
+import { findRowEstimates } from './row-estimates.js';
 import { selectKeyword, walkScopes } from './scopes.js';
 import { contains, type Mask, Source, type Span } from './source.js';
 import type { MosaicSelect, Query, RelationCall, Statement } from './statement.js';
@@ -108,7 +109,9 @@ function readStatement(
     return { kind: 'strategy', source, span, value };
   }
   const query = readQuery(source, node, span, clauses, relationFunctions);
-  return query.mosaics.length + query.calls.length > 0 ? query : { kind: 'plain', source, span };
+  return query.mosaics.length + query.calls.length + query.rowEstimates.length > 0
+    ? query
+    : { kind: 'plain', source, span };
 }
 
 function readQuery(
@@ -142,6 +145,9 @@ function readQuery(
   const materializedView = 'CreateTableAsStmt' in node && node.CreateTableAsStmt.objtype === 'OBJECT_MATVIEW';
   const stored = materializedView || ![...RUNS_AT_ONCE, ...WRITES].includes(type);
   const declaresTypes = 'PrepareStmt' in node && node.PrepareStmt.argtypes;
+  const calls = stored ? [] : readCalls(source, node, relationFunctions);
+  const reading = stored ? undefined : readingPart(node);
+  const taken = [...mosaics, ...calls].map((each) => each.span);
   return {
     kind: 'query',
     source,
@@ -149,7 +155,8 @@ function readQuery(
     body,
     explain: explained && explainOptions(explained),
     mosaics,
-    calls: stored ? [] : readCalls(source, node, relationFunctions),
+    calls,
+    rowEstimates: reading ? findRowEstimates(source, reading, taken) : [],
     stored,
     readOnly: !some(node, (each) => WRITES.some((write) => write in each) || 'LockingClause' in each),
     tablesRead,
@@ -157,6 +164,14 @@ function readQuery(
       ? source.split({ start: span.start + 3, end: source.after(span.start + 2) - 1 })
       : [],
   };
+}
+
+/** The statement, or an INSERT's query, unless it changes rows. */
+function readingPart(statement: Node): Node | undefined {
+  const { withClause, selectStmt } = 'InsertStmt' in statement ? statement.InsertStmt : {};
+  const part = selectStmt ? { InsertStmt: { withClause, selectStmt } } : statement;
+  const inside = selectStmt ? [withClause, selectStmt] : statement;
+  return some(inside, (node) => WRITES.some((write) => write in node)) ? undefined : part;
 }
 
 function afterExplain(source: Source, { options = [] }: ExplainStmt, span: Span): number {
@@ -178,7 +193,7 @@ function explainOptions({ options = [] }: ExplainStmt): Query['explain'] {
   };
 }
 
-/** Calls whose arguments depend on other rows are left to the functions installed in the database. */
+/** Calls whose arguments depend on other rows are made by the functions installed in the database. */
 function readCalls(source: Source, statement: Node, relationFunctions: readonly string[]): RelationCall[] {
   const calls: RelationCall[] = [];
   walk(statement, (item) => {

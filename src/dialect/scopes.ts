@@ -124,13 +124,13 @@ function tableSpan(source: Source, table: RangeVar): Span {
   return { start, end: table.alias ? end + (source.has(end, 'as') ? 2 : 1) : end };
 }
 
-function fromSpan(source: Source, select: SelectStmt): Span | undefined {
+export function fromSpan(source: Source, select: SelectStmt): Span | undefined {
   const keyword = selectKeyword(source, select);
   return keyword === undefined ? undefined : clausesOf(source, keyword)[0];
 }
 
 /** The items that a LATERAL subquery can see. */
-function itemsBefore(source: Source, from: Span, subquery: Node): Span | undefined {
+export function itemsBefore(source: Source, from: Span, subquery: Node): Span | undefined {
   const inside = firstToken(source, subquery);
   let end = source.find(from, (i) => source.after(i) > inside);
   while (JOIN_WORDS.includes(source.keyword(end - 1))) end--;

@@ -29,6 +29,7 @@ export interface Query extends Written {
   readonly explain?: { readonly analyze: boolean; readonly format: string };
   readonly mosaics: readonly MosaicSelect[];
   readonly calls: readonly RelationCall[];
+  readonly rowEstimates: readonly RowEstimate[];
   /** A view, PREPARE or the like: PostgreSQL keeps the SQL and runs it later, without us. */
   readonly stored: boolean;
   readonly readOnly: boolean;
@@ -43,6 +44,13 @@ export interface RelationCall extends Expression {
   readonly name: string;
   readonly arguments: readonly (Expression & { readonly name?: string })[];
   readonly hasAlias: boolean;
+}
+
+/** A call of mosaic.estimate outside FROM, or with arguments that read columns or subqueries. */
+export interface RowEstimate extends Expression {
+  readonly arguments: Span;
+  /** The queries whose rows it is called for, innermost first, with conditions that those rows pass. */
+  readonly scopes: readonly (Scope & { readonly where: readonly Span[] })[];
 }
 
 /** One SELECT with a MOSAIC BY. Its clauses are given without their keywords. */

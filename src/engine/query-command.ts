@@ -4,7 +4,7 @@ import { Editor } from '../dialect/editor.js';
 import { checkGrid } from '../dialect/known-grid.js';
 import { rewriteMosaic } from '../dialect/rewrite.js';
 import { type Sql, sql } from '../dialect/sql.js';
-import type { MosaicSelect, Query } from '../dialect/statement.js';
+import type { MosaicSelect, Query, RowEstimate } from '../dialect/statement.js';
 import { BINARY_FORMAT } from '../postgres/wire/protocol.js';
 import {
   type Caller,
@@ -17,6 +17,7 @@ import {
 import { describeIndexPlan, explain } from './explain.js';
 import type { Keeper } from './feeds/keeper.js';
 import type { Histograms } from './histograms/histograms.js';
+import { answerRows } from './histograms/row-answers.js';
 import { INDEXES } from './indexes/index-kind.js';
 import type { QueryContext } from './mosaic/context.js';
 import { directRows } from './mosaic/direct-rows.js';
@@ -118,7 +119,8 @@ class QueryRun {
     // What is computed here and what PostgreSQL reads afterwards must be of one moment.
     const indexBesideOthers =
       candidates.some((each) => 'indexes' in each) && query.tablesRead + query.calls.length > 1;
-    if (this.#calls.some((call) => call.function.readsTables) || (indexBesideOthers && query.readOnly)) {
+    const readsTwice = indexBesideOthers || query.rowEstimates.length > 0;
+    if (this.#calls.some((call) => call.function.readsTables) || (readsTwice && query.readOnly)) {
       await caller.holdSnapshot();
     }
 
@@ -127,6 +129,7 @@ class QueryRun {
     for (const [i, select] of query.mosaics.entries())
       await this.#answerMosaic(select, candidates[i], dryRun, direct);
     for (const call of this.#calls) await this.#answerCall(call, dryRun, acceptsRows && !query.explain);
+    for (const estimate of query.rowEstimates) await this.#answerRows(estimate, dryRun);
 
     const parameters = this.#parameters;
     if (!query.explain) return this.#direct ?? { sql: this.#editor.copy(query.span), parameters };
@@ -215,6 +218,20 @@ class QueryRun {
       ? emptyRelation(relation.columns)
       : await relation.select(takesParameters ? (type, value) => this.#bind(type, value) : undefined);
     this.#editor.replace(request.call.span, asFromItem(request.call, select));
+    this.#spliced = true;
+  }
+
+  async #answerRows(estimate: RowEstimate, dryRun: boolean): Promise<void> {
+    const { histograms, database } = this.services;
+    const request = {
+      estimate,
+      database,
+      caller: this.caller,
+      editor: this.#editor,
+      parameters: this.#parameters,
+    };
+    const answers = dryRun ? [] : [`Answered in advance: ${await answerRows(histograms, request)}`];
+    this.#parts.push(() => ['histogram (row by row)', ...answers]);
     this.#spliced = true;
   }
 

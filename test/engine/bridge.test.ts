@@ -82,7 +82,7 @@ test('estimates, forecasts and joins have the same names and answers', async () 
     expect(await lines(mosaic.direct, text)).toEqual(await lines(mosaic.client, text));
   }
   const correlated = `SELECT (mosaic.estimate('cars_h', 'within', -99, -99, x, 200, ${NOON})).high FROM unnest('{-90, 200}'::int[]) AS x`;
-  expect(await lines(mosaic.client, correlated)).toEqual(['0', '100']);
+  expect(await lines(mosaic.direct, correlated)).toEqual(['0', '100']);
 });
 
 test('the query gets the caller’s settings, and leaves them alone', async () => {

@@ -20,7 +20,7 @@ interface Question {
   answer(histogram: Histogram, probed: Probe): FloatRows;
 }
 
-const ESTIMATE: Question = {
+export const ESTIMATE: Question = {
   name: 'estimate',
   parameters: [
     { name: 'relation', type: 'text' },
@@ -28,11 +28,8 @@ const ESTIMATE: Question = {
     { name: 'at', type: 'timestamptz', optional: true },
   ],
   columns: ['estimate', 'selectivity', 'low', 'high'],
-  answer(histogram, { permit, values, now }) {
-    if (histogram.kind === 'static' && values.has('at')) throw needsMotion(permit.name, 'the argument "at"');
-    const at = Number(values.get('at') ?? now);
-    const found = histogram.estimate(String(values.get('relation')), windowOf(values) as Box, at);
-    const row = [found.estimate, found.selectivity, found.low, found.high];
+  answer(histogram, probed) {
+    const row = estimateRow(histogram, probed);
     return { count: 1, value: (_, column) => row[column], magnitude: histogram.rows };
   },
 };
@@ -75,6 +72,13 @@ export function histogramFunctions(histograms: Histograms): RelationFunction[] {
       },
     };
   });
+}
+
+export function estimateRow(histogram: Histogram, { permit, values, now }: Probe): (number | null)[] {
+  if (histogram.kind === 'static' && values.has('at')) throw needsMotion(permit.name, 'the argument "at"');
+  const at = Number(values.get('at') ?? now);
+  const found = histogram.estimate(String(values.get('relation')), windowOf(values) as Box, at);
+  return [found.estimate, found.selectivity, found.low, found.high];
 }
 
 function windowOf(values: Probe['values']): Box | undefined {

@@ -52,7 +52,7 @@ export class HistogramReplica implements Replica {
   }
 
   /** Uses a moving histogram at a moment when no batch of changes is half applied. */
-  read<Result>(work: (histogram: MovingHistogram) => Result): Promise<Result> {
+  read<Result>(work: (histogram: MovingHistogram) => Result | Promise<Result>): Promise<Result> {
     return this.#gate.shared(async () => work(this.setup.motion?.histogram as MovingHistogram));
   }
 

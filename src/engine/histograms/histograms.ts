@@ -25,6 +25,8 @@ export interface Permit {
   readonly database: string;
 }
 
+type Work<Result> = (histogram: Histogram) => Result | Promise<Result>;
+
 /** An engine's histograms, as statements use them. */
 export class Histograms {
   readonly #open = new Map<string, Promise<Histogram>>();
@@ -65,10 +67,10 @@ export class Histograms {
   }
 
   /** Gives `work` the histogram; a moving one, with every change that the caller's snapshot sees. */
-  async use<Result>(permit: Permit, caller: Caller, work: (histogram: Histogram) => Result): Promise<Result> {
+  async use<Result>(permit: Permit, caller: Caller, work: Work<Result>): Promise<Result> {
     await this.requireDatabase(permit.database, caller);
     try {
-      if (!permit.moving && permit.build !== null) return work(await this.#openStatic(permit));
+      if (!permit.moving && permit.build !== null) return await work(await this.#openStatic(permit));
       return await this.#follow(permit, caller, work);
     } catch (error) {
       throw forClient(error);
@@ -93,11 +95,7 @@ export class Histograms {
     return opening;
   }
 
-  async #follow<Result>(
-    permit: Permit,
-    caller: Caller,
-    work: (histogram: Histogram) => Result,
-  ): Promise<Result> {
+  async #follow<Result>(permit: Permit, caller: Caller, work: Work<Result>): Promise<Result> {
     const { feed, name, build, snapshot } = permit;
     const find = () => this.keeper.followers(this.kind).find(({ definition }) => definition.feed === feed);
     this.kind.want(feed);

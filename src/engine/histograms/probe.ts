@@ -5,6 +5,7 @@ import { viewOf } from '../../postgres/binary-rows.js';
 import { DECODERS } from '../../postgres/datum.js';
 import { versionError } from '../../postgres/migrations.js';
 import { Snapshot } from '../../postgres/snapshot.js';
+import type { Caller } from '../contract.js';
 import type { RelationFunction, RelationRequest } from '../relation-function.js';
 import type { Permit } from './histograms.js';
 import { toSeconds } from './row-decoder.js';
@@ -53,25 +54,39 @@ export async function probe(
     const text = texts[i];
     if (text !== null) values.set(name, CODECS[type].read(text));
   }
-  const missing =
-    found === null ? histogram : parameters.find(({ name, optional }) => !optional && !values.has(name));
-  if (missing) {
-    throw new MosaicError(
-      SqlState.nullValueNotAllowed,
-      `the argument "${missing.name}" of mosaic.${call.name} is NULL`,
-    );
-  }
-  const { snapshot, now, timeout, floatDigits, ...permit } = JSON.parse(found ?? '');
+  if (found !== null) values.set(histogram.name, found);
+  requireValues(call.name, [histogram, ...parameters], values);
+  return { ...readProbe(found as string, caller, database), values };
+}
+
+/** Takes what mosaic.find_histogram returned, and applies the caller's statement_timeout. */
+export function readProbe(found: string, caller: Caller, database: string): Omit<Probe, 'values'> {
+  const { snapshot, now, timeout, floatDigits, ...permit } = JSON.parse(found);
   caller.limitTime(timeout);
   return {
     permit: { ...permit, database, snapshot: new Snapshot(snapshot) },
-    values,
     now,
     printsAllDigits: floatDigits > 0,
   };
 }
 
-function explainAbsence(error: MosaicError): never {
+export function requireValues(
+  name: string,
+  parameters: RelationFunction['parameters'],
+  values: Probe['values'],
+): void {
+  const missing = parameters.find((parameter) => !parameter.optional && !values.has(parameter.name));
+  if (!missing) return;
+  throw new MosaicError(
+    SqlState.nullValueNotAllowed,
+    `the argument "${missing.name}" of mosaic.${name} is NULL`,
+    {
+      hint: 'Give it a value, or leave out the rows that have none.',
+    },
+  );
+}
+
+export function explainAbsence(error: MosaicError): never {
   const noSchema = error.code === SqlState.invalidSchemaName && error.message.includes('mosaic');
   const noFunction = error.code === SqlState.undefinedFunction && error.message.includes('find_histogram');
   throw noSchema ? versionError(0) : noFunction ? versionError(1) : error;

@@ -1,0 +1,103 @@
+// Whole statements through a sidecar: CREATE as the table grows, and an estimate beside a count with GiST.
+import { setTimeout as sleep } from 'node:timers/promises';
+import pg from 'pg';
+import { install } from '../../src/engine/schema.js';
+import { seededRandom } from '../support/random.js';
+import type { Report } from '../support/report.js';
+import { type SidecarProcess, startSidecarProcess } from '../support/sidecar.js';
+import { median, time } from '../support/timing.js';
+
+/** Of the unit square, a tenth. */
+const WINDOW_SIDE = Math.sqrt(0.1);
+const WINDOWS = 30;
+const ESTIMATES_PER_WINDOW = 50;
+
+const DEFINITIONS = { static: '(geom)', moving: '(geom) VELOCITY (vx, vy) AT seen' };
+
+export async function throughSql(report: Report, url: string, direct: pg.Client): Promise<void> {
+  await install({ connectionString: url });
+  const sidecar = await startSidecarProcess(url);
+  const client = new pg.Client(sidecar.url);
+  try {
+    await client.connect();
+    const builds = [];
+    // The estimates are asked of the last.
+    for (const rows of report.quick ? [200_000] : [250_000, 4_000_000, 1_000_000]) {
+      await loadPoints(direct, rows);
+      for (const [kind, columns] of Object.entries(DEFINITIONS)) {
+        const create = `CREATE MOSAIC HISTOGRAM ${kind} ON points ${columns}`;
+        const { ms, growth } = await measure(sidecar, () => client.query(create));
+        builds.push([kind, rows, ms / 1000, (1000 * ms) / rows, growth / 2 ** 20] as const);
+      }
+    }
+    builds.sort((a, b) => b[0].localeCompare(a[0]) || a[1] - b[1]);
+    const columns = ['Kind', 'Rows', 'CREATE (s)', 'µs a row', 'Sidecar growth (MiB)'];
+    report.table(
+      'estimates-create',
+      columns,
+      builds.map((row) => [...row]),
+    );
+    await compareWithCount(report, client, direct);
+  } finally {
+    await client.end();
+    await sidecar.stop();
+  }
+}
+
+async function loadPoints(direct: pg.Client, rows: number): Promise<void> {
+  await direct.query(`DROP TABLE IF EXISTS points; SELECT setseed(0.5);
+    CREATE TABLE points AS
+    SELECT ST_Point(random(), random()) AS geom, random() / 1e6 AS vx, random() / 1e6 AS vy, timestamptz 'epoch' AS seen
+    FROM generate_series(1, ${rows})`);
+  await direct.query('VACUUM ANALYZE points');
+}
+
+async function measure(sidecar: SidecarProcess, work: () => Promise<unknown>) {
+  const before = sidecar.rss();
+  let peak = before;
+  const timed = time(work);
+  while (!(await Promise.race([timed, sleep(100)]))) peak = Math.max(peak, sidecar.rss());
+  return { ms: (await timed).ms, growth: peak - before };
+}
+
+async function compareWithCount(report: Report, client: pg.Client, direct: pg.Client): Promise<void> {
+  await direct.query('CREATE INDEX ON points USING gist (geom); ANALYZE points');
+  const random = seededRandom(5);
+  const nextWindow = () => {
+    const [x, y] = [random(), random()].map((share) => share * (1 - WINDOW_SIDE));
+    return [x, y, x + WINDOW_SIDE, y + WINDOW_SIDE].join(', ');
+  };
+  const windows = Array.from({ length: WINDOWS }, nextWindow);
+
+  const counts = [];
+  for (const window of [...windows, ...windows]) {
+    counts.push(
+      await time(() => direct.query(`SELECT count(*) FROM points WHERE geom && ST_MakeEnvelope(${window})`)),
+    );
+  }
+  const warm = counts.slice(WINDOWS);
+  const countMs = median(warm.map(({ ms }) => ms));
+
+  const table = [];
+  for (const kind of Object.keys(DEFINITIONS)) {
+    const at = kind === 'moving' ? ", at => 'epoch'" : '';
+    const ask = (window: string) =>
+      client.query(`SELECT * FROM mosaic.estimate('${kind}', 'intersects', ${window}${at})`);
+    const times = [];
+    const errors = [];
+    for (const [i, window] of windows.entries()) {
+      const [{ estimate, low, high }] = (await ask(window)).rows;
+      const count = Number(warm[i].result.rows[0].count);
+      if (count < low || count > high)
+        throw new Error(`${count} rows are outside the bounds ${low} to ${high}`);
+      errors.push((100 * Math.abs(estimate - count)) / count);
+      for (let n = 0; n < ESTIMATES_PER_WINDOW; n++) times.push((await time(() => ask(nextWindow()))).ms);
+    }
+    table.push([kind, median(times), countMs, countMs / median(times), Math.max(...errors)]);
+  }
+  report.table(
+    'estimates-speed',
+    ['Kind', 'Estimate (ms)', 'GiST count (ms)', 'Times faster', 'Worst error (%)'],
+    table,
+  );
+}
