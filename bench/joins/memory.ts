@@ -15,31 +15,38 @@ const SHAPES = {
   Points: { bytes: 64, shape: 'point(x, y)' },
 };
 
+const CASES = [
+  ['Polygons', 'pbsm', 128],
+  ['Polygons', 'pbsm', 64],
+  ['Polygons', 'tsvj', 64],
+  ['Points', 'pbsm', 64],
+] as const;
+
 export async function measureMemory(report: Report, database: TestDatabase): Promise<void> {
-  const budget = (report.quick ? 16 : 64) * MEGABYTE;
   const rows = [];
-  for (const [name, { bytes, shape }] of Object.entries(SHAPES)) {
+  for (const [name, method, megabytes] of CASES) {
+    const { bytes, shape } = SHAPES[name];
+    const budget = megabytes * MEGABYTE * (report.quick ? 1 / 8 : 1);
     const side = Math.ceil(Math.sqrt((5 * budget) / bytes));
     const input = `SELECT x * ${side} + y, ${shape} FROM generate_series(1, ${side}) x, generate_series(1, ${side}) y`;
-    for (const method of ['pbsm', 'tsvj']) {
-      const sidecar = await startSidecarProcess(database.url);
-      const client = await database.connect(sidecar.url);
-      const before = sidecar.rss();
-      let peak = before;
-      const watch = setInterval(() => (peak = Math.max(peak, sidecar.rss())), 100);
-      let pairs = 0;
-      const { ms } = await time(async () => {
-        const call = `mosaic.spatial_join($$${input}$$, $$${input}$$, method => '${method}', memory => '${budget}')`;
-        const query = client.query(new Query(`SELECT * FROM ${call}`));
-        query.on('row', (row) => (pairs += row.left_id === row.right_id ? 1 : Number.NaN));
-        await once(query, 'end');
-      });
-      clearInterval(watch);
-      await sidecar.stop();
-      assert.equal(pairs, side ** 2);
-      const growth = peak - before;
-      rows.push([name, method, 2 * side ** 2, budget / MEGABYTE, ms, growth / MEGABYTE, growth / budget]);
-    }
+
+    const sidecar = await startSidecarProcess(database.url);
+    const client = await database.connect(sidecar.url);
+    const before = sidecar.rss();
+    let peak = before;
+    const watch = setInterval(() => (peak = Math.max(peak, sidecar.rss())), 100);
+    let pairs = 0;
+    const { ms } = await time(async () => {
+      const call = `mosaic.spatial_join($$${input}$$, $$${input}$$, method => '${method}', memory => '${budget}')`;
+      const query = client.query(new Query(`SELECT * FROM ${call}`));
+      query.on('row', (row) => (pairs += row.left_id === row.right_id ? 1 : Number.NaN));
+      await once(query, 'end');
+    });
+    clearInterval(watch);
+    await sidecar.stop();
+    assert.equal(pairs, side ** 2);
+    const growth = peak - before;
+    rows.push([name, method, 2 * side ** 2, budget / MEGABYTE, ms, growth / MEGABYTE, growth / budget]);
   }
   report.table(
     'join-memory',

@@ -184,22 +184,21 @@ export class Pieces {
     if (!isDue || items[at + DEPTH] === MAX_DEPTH || this.isFull) return 0;
 
     if (items[at + DEPTH] === 0) this.decomposed++;
-    const cutsX = xmax - xmin > ymax - ymin;
-    const x = (xmin + xmax) / 2;
-    const y = (ymin + ymax) / 2;
-    const lower = cutsX
-      ? this.#addHalf(piece, xmin, ymin, x, ymax)
-      : this.#addHalf(piece, xmin, ymin, xmax, y);
-    this.#addHalf(piece, cutsX ? x : xmin, cutsX ? ymin : y, xmax, ymax);
+    const axis = xmax - xmin > ymax - ymin ? 0 : 1;
+    const cut = axis === 0 ? (xmin + xmax) / 2 : (ymin + ymax) / 2;
+    const lower = this.#addHalf(piece, axis, cut, true);
+    this.#addHalf(piece, axis, cut, false);
     this.#pieces.items[at + HALVES] = lower;
     return lower;
   }
 
-  #addHalf(whole: number, xmin: number, ymin: number, xmax: number, ymax: number): number {
+  #addHalf(whole: number, axis: number, cut: number, isLower: boolean): number {
     const { words, chains } = this;
-    const cornerX = this.boxes[4 * whole + 2];
-    const cornerY = this.boxes[4 * whole + 3];
-    const sharesCorner = xmax === cornerX && ymax === cornerY;
+    const { xmin, ymin, xmax: cornerX, ymax: cornerY } = this.box(whole);
+    // The upper half shares the whole's corner. The lower half's is one straight step from it.
+    const xmax = isLower && axis === 0 ? cut : cornerX;
+    const ymax = isLower && axis === 1 ? cut : cornerY;
+    const beyond = isLower ? 1 : -1;
     const firstChain = chains.length;
     let polygonStart = firstChain;
     let corner = 0;
@@ -211,12 +210,8 @@ export class Pieces {
       const polygon = chains.items[chain + POLYGON];
       let start = from;
       for (let edge = from; edge < to; edge += 2) {
-        const ax = words[edge];
-        const ay = words[edge + 1];
-        const misses =
-          (ax < xmin ? words[edge + 2] < xmin : ax > xmax && words[edge + 2] > xmax) ||
-          (ay < ymin ? words[edge + 3] < ymin : ay > ymax && words[edge + 3] > ymax);
-        if (!misses) continue;
+        if (beyond * (words[edge + axis] - cut) <= 0 || beyond * (words[edge + axis + 2] - cut) <= 0)
+          continue;
         if (start < edge) this.#addChain(start, edge, part, polygon);
         start = edge + 2;
       }
@@ -224,7 +219,7 @@ export class Pieces {
 
       if (polygon !== NO_POLYGON) {
         corner ^= chains.items[chain + CORNER];
-        if (!sharesCorner) corner ^= crossings(words, from, to, xmax, ymax, cornerX, cornerY) & ODD;
+        if (isLower) corner ^= crossings(words, from, to, xmax, ymax, cornerX, cornerY) & ODD;
       }
       if (chain + CHAIN < end && chains.items[chain + CHAIN + POLYGON] === polygon) continue;
       if (corner === ODD) {
@@ -234,7 +229,9 @@ export class Pieces {
       polygonStart = chains.length;
       corner = 0;
     }
-    return this.#addPiece(firstChain, this.#pieces.items[whole * PIECE + DEPTH] + 1, xmin, ymin, xmax, ymax);
+    const depth = this.#pieces.items[whole * PIECE + DEPTH] + 1;
+    if (isLower) return this.#addPiece(firstChain, depth, xmin, ymin, xmax, ymax);
+    return this.#addPiece(firstChain, depth, axis === 0 ? cut : xmin, axis === 1 ? cut : ymin, xmax, ymax);
   }
 
   #addChain(from: number, to: number, part: number, polygon: number): void {
