@@ -110,15 +110,15 @@ BEGIN
   PERFORM mosaic.close_bridge(link);
 END $$;
 
--- The functions that a sidecar computes. They hand it their arguments as constants, with nothing rounded.
-
+-- Tells the calls of mosaic.estimate apart, with nothing rounded.
 CREATE FUNCTION mosaic.estimate_key(
   histogram text, relation text, xmin float8, ymin float8, xmax float8, ymax float8, at timestamptz DEFAULT NULL
 ) RETURNS text LANGUAGE sql STABLE SET extra_float_digits = 1 AS $$
   SELECT pg_catalog.json_build_array(histogram, relation, xmin, ymin, xmax, ymax, extract(epoch FROM at))::text
 $$;
 
--- A sidecar that sees the statement supplies `answers`: for each key that it foresaw, a row or an error.
+-- This and the next two hand their arguments to a sidecar as constants. One that sees the whole
+-- statement supplies `answers`: for each key that it foresaw, a row or an error.
 CREATE FUNCTION mosaic.estimate(
   histogram text, relation text, xmin float8, ymin float8, xmax float8, ymax float8, at timestamptz DEFAULT NULL,
   answers jsonb DEFAULT NULL

@@ -10,7 +10,7 @@ import { median, time } from '../support/timing.js';
 /** Of the unit square, a tenth. */
 const WINDOW_SIDE = Math.sqrt(0.1);
 const WINDOWS = 30;
-const ESTIMATES_PER_WINDOW = 50;
+const ESTIMATES_PER_WINDOW = 100;
 
 const DEFINITIONS = { static: '(geom)', moving: '(geom) VELOCITY (vx, vy) AT seen' };
 
@@ -65,39 +65,50 @@ async function compareWithCount(report: Report, client: pg.Client, direct: pg.Cl
   const random = seededRandom(5);
   const nextWindow = () => {
     const [x, y] = [random(), random()].map((share) => share * (1 - WINDOW_SIDE));
-    return [x, y, x + WINDOW_SIDE, y + WINDOW_SIDE].join(', ');
+    return [x, y, x + WINDOW_SIDE, y + WINDOW_SIDE];
   };
   const windows = Array.from({ length: WINDOWS }, nextWindow);
 
-  const counts = [];
-  for (const window of [...windows, ...windows]) {
-    counts.push(
-      await time(() => direct.query(`SELECT count(*) FROM points WHERE geom && ST_MakeEnvelope(${window})`)),
-    );
-  }
-  const warm = counts.slice(WINDOWS);
-  const countMs = median(warm.map(({ ms }) => ms));
-
   const table = [];
-  for (const kind of Object.keys(DEFINITIONS)) {
-    const at = kind === 'moving' ? ", at => 'epoch'" : '';
-    const ask = (window: string) =>
-      client.query(`SELECT * FROM mosaic.estimate('${kind}', 'intersects', ${window}${at})`);
-    const times = [];
-    const errors = [];
-    for (const [i, window] of windows.entries()) {
-      const [{ estimate, low, high }] = (await ask(window)).rows;
-      const count = Number(warm[i].result.rows[0].count);
-      if (count < low || count > high)
-        throw new Error(`${count} rows are outside the bounds ${low} to ${high}`);
-      errors.push((100 * Math.abs(estimate - count)) / count);
-      for (let n = 0; n < ESTIMATES_PER_WINDOW; n++) times.push((await time(() => ask(nextWindow()))).ms);
+  for (const prepared of [false, true]) {
+    const statement = (name: string, text: (corners: string) => string, window: number[]) =>
+      prepared ? { name, text: text('$1, $2, $3, $4'), values: window } : { text: text(window.join()) };
+    const count = (corners: string) =>
+      `SELECT count(*) FROM points WHERE geom && ST_MakeEnvelope(${corners})`;
+    const counts = [];
+    for (const window of [...windows, ...windows]) {
+      counts.push(await time(() => direct.query(statement('count', count, window))));
     }
-    table.push([kind, median(times), countMs, countMs / median(times), Math.max(...errors)]);
+    const warm = counts.slice(WINDOWS);
+    const countMs = median(warm.map(({ ms }) => ms));
+
+    for (const kind of Object.keys(DEFINITIONS)) {
+      const at = kind === 'moving' ? ", at => 'epoch'" : '';
+      const estimate = (corners: string) =>
+        `SELECT * FROM mosaic.estimate('${kind}', 'intersects', ${corners}${at})`;
+      const ask = (window: number[]) => client.query(statement(kind, estimate, window));
+      const times = [];
+      const errors = [];
+      for (const [i, window] of windows.entries()) {
+        errors.push(percentError((await ask(window)).rows[0], Number(warm[i].result.rows[0].count)));
+        for (let n = 0; n < ESTIMATES_PER_WINDOW; n++) times.push((await time(() => ask(nextWindow()))).ms);
+      }
+      const ms = median(times);
+      table.push([kind, prepared ? 'prepared' : 'text', ms, countMs, countMs / ms, Math.max(...errors)]);
+    }
   }
-  report.table(
-    'estimates-speed',
-    ['Kind', 'Estimate (ms)', 'GiST count (ms)', 'Times faster', 'Worst error (%)'],
-    table,
-  );
+  const columns = [
+    'Kind',
+    'Statements',
+    'Estimate (ms)',
+    'GiST count (ms)',
+    'Times faster',
+    'Worst error (%)',
+  ];
+  report.table('estimates-speed', columns, table);
+}
+
+function percentError({ estimate, low, high }: Record<string, number>, count: number): number {
+  if (count < low || count > high) throw new Error(`${count} rows are outside the bounds ${low} to ${high}`);
+  return (100 * Math.abs(estimate - count)) / count;
 }

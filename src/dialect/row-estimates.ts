@@ -22,7 +22,9 @@ const COLUMNS = ['estimate', 'selectivity', 'low', 'high', 'ordinality'];
 
 /** Those whose arguments can be listed, each after any that its list needs. `taken` are answered otherwise. */
 export function findRowEstimates(source: Source, statement: Node, taken: readonly Span[]): RowEstimate[] {
-  if (!some(statement, isEstimate)) return [];
+  const isOpen = (index: number): boolean => !taken.some(({ start, end }) => start <= index && index < end);
+  if (!source.tokens.some((_, i) => source.has(i + 1, '.') && source.name(i + 2) === 'estimate' && isOpen(i)))
+    return [];
   const found: RowEstimate[] = [];
   /** By where their FROM starts. */
   const selects = new Map<number, SelectStmt>();
@@ -39,10 +41,7 @@ export function findRowEstimates(source: Source, statement: Node, taken: readonl
         walk(tree, (node) => void ('SelectStmt' in node && obscure.add(node.SelectStmt)));
       if (!from && fromClause.length > 0) return markObscure({ SelectStmt: select });
       walk(fromClause, (node) => {
-        if (
-          'SubLink' in node &&
-          !leaves(fromClause).some((item) => isEstimateItem(item) && holds(item, node))
-        )
+        if ('SubLink' in node && !leaves(fromClause).some((item) => estimateCall(item) && holds(item, node)))
           markObscure(node);
         return !('SelectStmt' in node);
       });
@@ -51,7 +50,7 @@ export function findRowEstimates(source: Source, statement: Node, taken: readonl
 
       const add = (call: FuncCall, own?: Span): void => {
         const span = callSpan(source, call);
-        if (taken.some((each) => contains(each, span))) return;
+        if (!isOpen(span.start)) return;
         const needed = isSelfContained(call.args) ? [] : [...(own ? [{ from: own }] : []), ...scopes];
         found.push({
           node: { FuncCall: call },
@@ -61,7 +60,7 @@ export function findRowEstimates(source: Source, statement: Node, taken: readonl
         });
       };
       for (const item of leaves(fromClause)) {
-        const call = isEstimateItem(item);
+        const call = estimateCall(item);
         const start = source.indexAt(call?.location);
         // Inside a parenthesized join, the items before it are not a FROM of their own.
         if (call && from && source.find(from, (i) => i === start) === start)
@@ -105,7 +104,7 @@ function isEstimate(node: Node): node is { FuncCall: FuncCall } {
   return 'FuncCall' in node && names(node.FuncCall.funcname).join('.') === 'mosaic.estimate';
 }
 
-function isEstimateItem(item: Node): FuncCall | undefined {
+function estimateCall(item: Node): FuncCall | undefined {
   const [first] =
     'RangeFunction' in item && !item.RangeFunction.is_rowsfrom ? (item.RangeFunction.functions ?? []) : [];
   const [call] = first && 'List' in first ? (first.List.items ?? []) : [];
@@ -132,7 +131,7 @@ function filters(source: Source, { from }: Scope, selects: ReadonlyMap<number, S
   const later = leaves(select.fromClause ?? []).filter((item) => firstToken(source, item) >= from.end);
   const laterNames = itemNames(later);
   const knownColumns = later.every(
-    (item) => 'RangeFunction' in item && isEstimateItem(item) && !item.RangeFunction.alias?.colnames,
+    (item) => 'RangeFunction' in item && estimateCall(item) && !item.RangeFunction.alias?.colnames,
   );
   const unavailable: Span[] = [];
   walk(select.whereClause, (node) => {

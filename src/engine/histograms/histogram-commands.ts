@@ -19,7 +19,7 @@ export function createHistogramCommand(
     const columns = [...new Set(fields)];
     const options = Object.fromEntries(statement.options);
     parseOptions(motion ? 'moving' : 'static', options);
-    await histograms.requireDatabase(database, caller);
+    await histograms.requireBuilder(database, caller);
     const [[feed]] = await caller.query(`SELECT mosaic.create_histogram(${literal(name)}, ${literal(table)},
       ARRAY[${columns.map(literal)}], ARRAY[${fields.map((field) => columns.indexOf(field) + 1)}],
       ${motion !== undefined}, ${literal(JSON.stringify(options))}, ${ifNotExists})`);
@@ -39,7 +39,7 @@ export function refreshHistogramCommand(
 ): Command {
   const subject = `mosaic histogram "${name}"`;
   return definitionCommand('REFRESH MOSAIC HISTOGRAM', async (caller) => {
-    await histograms.requireDatabase(database, caller);
+    await histograms.requireBuilder(database, caller);
     const [[feed]] = await caller.query(`SELECT mosaic.refresh_histogram(${literal(name)})`);
     if (feed === null) throw notFound('histogram', name);
     if (caller.inTransaction) caller.notice(`${subject} will be built again when the transaction commits`);

@@ -13,6 +13,8 @@ import { readStored } from './store.js';
 const MOST_OPEN = 256;
 /** How often a moving histogram may be replaced under a waiting statement. */
 const ATTEMPTS = 5;
+const USE_OWNER =
+  'Use a sidecar or MosaicPool that connects to the primary as the owner of the mosaic schema.';
 
 /** What mosaic.find_histogram gave a caller, who thereby has the right to use it. */
 export interface Permit {
@@ -47,8 +49,22 @@ export class Histograms {
     }
   }
 
+  /** Refuses a CREATE or REFRESH that this engine could not finish. */
+  async requireBuilder(database: string, caller: Caller): Promise<void> {
+    await this.#requireDatabase(database, caller);
+    // The schema may have been installed a moment ago.
+    if (this.keeper.obstacle(database)) await this.keeper.settle(caller.signal, 0);
+    const obstacle = this.keeper.obstacle(database);
+    if (!obstacle) return;
+    throw new MosaicError(
+      SqlState.objectNotInPrerequisiteState,
+      `cannot build a histogram here: ${obstacle}`,
+      { hint: USE_OWNER },
+    );
+  }
+
   /** The engine's own connections reach one database, and feeds are numbered alike in all. */
-  async requireDatabase(database: string, caller: Caller): Promise<void> {
+  async #requireDatabase(database: string, caller: Caller): Promise<void> {
     // After a restart, do not wait for the keeper's next attempt to connect.
     if (this.keeper.database === undefined) await this.keeper.settle(caller.signal, 0).catch(() => {});
     const own = this.keeper.database;
@@ -68,12 +84,15 @@ export class Histograms {
 
   /** Gives `work` the histogram; a moving one, with every change that the caller's snapshot sees. */
   async use<Result>(permit: Permit, caller: Caller, work: Work<Result>): Promise<Result> {
-    await this.requireDatabase(permit.database, caller);
+    await this.#requireDatabase(permit.database, caller);
     try {
       if (!permit.moving && permit.build !== null) return await work(await this.#openStatic(permit));
       return await this.#follow(permit, caller, work);
     } catch (error) {
-      throw forClient(error);
+      const obstacle =
+        (error as MosaicError).code === SqlState.insufficientPrivilege &&
+        this.keeper.obstacle(permit.database);
+      throw obstacle ? unusable(permit.name, obstacle, USE_OWNER) : forClient(error);
     }
   }
 
@@ -110,7 +129,8 @@ export class Histograms {
       }
       const [failure] = await this.keeper.settle(caller.signal, feed);
       const obstacle = this.keeper.obstacle(permit.database);
-      if (failure || obstacle) throw unusable(name, failure?.message ?? obstacle, failure?.hint);
+      if (obstacle) throw unusable(name, obstacle, USE_OWNER);
+      if (failure) throw unusable(name, failure.message, failure.hint);
       if (!find()) throw notBuilt(name);
     }
     throw unusable(name, 'its table keeps being rewritten', 'Try again.');
@@ -121,7 +141,7 @@ function notBuilt(name: string): MosaicError {
   return unusable(name, 'it has not been built', 'Commit the transaction that creates it.');
 }
 
-function unusable(name: string, reason?: string, hint = 'See mosaic.histograms.'): MosaicError {
+function unusable(name: string, reason: string, hint = 'See mosaic.histograms.'): MosaicError {
   const message = `cannot use mosaic histogram "${name}": ${reason}`;
   return new MosaicError(SqlState.objectNotInPrerequisiteState, message, { hint });
 }

@@ -40,7 +40,15 @@ export async function probe(
   { caller, call, database, arguments: given, parameters: bound }: RelationRequest,
   [histogram, ...parameters]: RelationFunction['parameters'],
 ): Promise<Probe> {
-  const present = parameters.filter(({ name }) => given.has(name));
+  const values = new Map<string, string | number>();
+  // Plain numbers need no evaluating, and they would be most of the statement.
+  for (const [i, { name = parameters[i - 1]?.name, node }] of call.arguments.entries()) {
+    const { ival, fval } = 'A_Const' in node ? node.A_Const : {};
+    const value = ival ? (ival.ival ?? 0) : Number(fval?.fval);
+    const isFloat = parameters.some((each) => each.name === name && each.type === 'double precision');
+    if (isFloat && Number.isFinite(value)) values.set(name, value);
+  }
+  const present = parameters.filter(({ name }) => given.has(name) && !values.has(name));
   const list = [
     sql`mosaic.find_histogram(${given.get(histogram.name) as Sql})`,
     ...present.map(({ name, type }) => CODECS[type].send(given.get(name) as Sql)),
@@ -49,7 +57,6 @@ export async function probe(
     .query(sql`SELECT ${Sql.join(list, ', ')}`, bound)
     .catch(explainAbsence);
 
-  const values = new Map<string, string | number>();
   for (const [i, { name, type }] of present.entries()) {
     const text = texts[i];
     if (text !== null) values.set(name, CODECS[type].read(text));

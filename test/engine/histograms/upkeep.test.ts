@@ -108,6 +108,17 @@ test('a table that is read twice has every row counted once', async () => {
   expect(await total(mosaic.client, 'many_h')).toBe(120_000);
 });
 
+test('a pool whose role cannot read the stored bytes says so', async () => {
+  const role = await mosaic.database.createRole();
+  await mosaic.client.query(`${parcels('theirs', 10)}; ALTER TABLE theirs OWNER TO ${role.name};
+    CREATE MOSAIC HISTOGRAM theirs_h ON theirs (x0, y0)`);
+  const pool = new MosaicPool({ connectionString: role.url });
+  onTestFinished(() => pool.end());
+  const refusal = { code: '55000', hint: expect.stringContaining('owner of the mosaic schema') };
+  await expect(total(pool as never, 'theirs_h')).rejects.toMatchObject(refusal);
+  await expect(pool.query('REFRESH MOSAIC HISTOGRAM theirs_h')).rejects.toMatchObject(refusal);
+});
+
 test('a client of another database is told what to do', async () => {
   const other = await createDatabase();
   onTestFinished(() => other.drop());
