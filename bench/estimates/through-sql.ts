@@ -69,28 +69,31 @@ async function compareWithCount(report: Report, client: pg.Client, direct: pg.Cl
   };
   const windows = Array.from({ length: WINDOWS }, nextWindow);
 
+  const count = (corners: string) => `SELECT count(*) FROM points WHERE geom && ST_MakeEnvelope(${corners})`;
+  const counts = [];
+  let countMs = Infinity;
+  // The first round warms the cache, and the count is credited with its best.
+  for (const prepared of [false, false, true]) {
+    const times = [];
+    for (const [i, window] of windows.entries()) {
+      const { ms, result } = await time(() => direct.query(statement(count, window, prepared && 'count')));
+      counts[i] = Number(result.rows[0].count);
+      times.push(ms);
+    }
+    countMs = Math.min(countMs, median(times));
+  }
+
   const table = [];
   for (const prepared of [false, true]) {
-    const statement = (name: string, text: (corners: string) => string, window: number[]) =>
-      prepared ? { name, text: text('$1, $2, $3, $4'), values: window } : { text: text(window.join()) };
-    const count = (corners: string) =>
-      `SELECT count(*) FROM points WHERE geom && ST_MakeEnvelope(${corners})`;
-    const counts = [];
-    for (const window of [...windows, ...windows]) {
-      counts.push(await time(() => direct.query(statement('count', count, window))));
-    }
-    const warm = counts.slice(WINDOWS);
-    const countMs = median(warm.map(({ ms }) => ms));
-
     for (const kind of Object.keys(DEFINITIONS)) {
       const at = kind === 'moving' ? ", at => 'epoch'" : '';
       const estimate = (corners: string) =>
         `SELECT * FROM mosaic.estimate('${kind}', 'intersects', ${corners}${at})`;
-      const ask = (window: number[]) => client.query(statement(kind, estimate, window));
+      const ask = (window: number[]) => client.query(statement(estimate, window, prepared && kind));
       const times = [];
       const errors = [];
       for (const [i, window] of windows.entries()) {
-        errors.push(percentError((await ask(window)).rows[0], Number(warm[i].result.rows[0].count)));
+        errors.push(percentError((await ask(window)).rows[0], counts[i]));
         for (let n = 0; n < ESTIMATES_PER_WINDOW; n++) times.push((await time(() => ask(nextWindow()))).ms);
       }
       const ms = median(times);
@@ -106,6 +109,15 @@ async function compareWithCount(report: Report, client: pg.Client, direct: pg.Cl
     'Worst error (%)',
   ];
   report.table('estimates-speed', columns, table);
+}
+
+/** With a name, it is prepared and takes the window as parameters. */
+function statement(
+  text: (corners: string) => string,
+  window: number[],
+  name: string | false,
+): pg.QueryConfig {
+  return name ? { name, text: text('$1, $2, $3, $4'), values: window } : { text: text(window.join()) };
 }
 
 function percentError({ estimate, low, high }: Record<string, number>, count: number): number {
