@@ -44,11 +44,14 @@ export function unlessAborted<Result>(work: Promise<Result>, signal: AbortSignal
   });
 }
 
-/** Resolves when the work ends, in whatever way, or the time is up. */
-export function settledWithin(work: Promise<unknown>, milliseconds: number): Promise<void> {
+/** Whether the work ends, in whatever way, before the time is up. */
+export function settledWithin(work: Promise<unknown>, milliseconds: number): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, milliseconds);
-    const end = (): void => resolve(clearTimeout(timer));
+    const timer = setTimeout(resolve, milliseconds, false);
+    const end = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
     work.then(end, end);
   });
 }

@@ -69,11 +69,3 @@ export class AggregateTree {
     return row >= 0;
   }
 }
-
-/**
- * The strategy that answers a query soonest. On this tree that is MCU whatever the query: it opens a
- * subset of the nodes that either other strategy does, each once, and at the same cost for a node.
- */
-export function cheapestStrategy(_tree: AggregateTree, _query: MosaicQuery): Strategy {
-  return 'mcu';
-}

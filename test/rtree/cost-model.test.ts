@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { seededRandom } from '../../bench/support/random.js';
-import { AggregateTree, cheapestStrategy } from '../../src/rtree/aggregate-tree.js';
+import { AggregateTree } from '../../src/rtree/aggregate-tree.js';
 import { packTree } from '../../src/rtree/pack.js';
 import { evenEdges, finish } from './brute-force.js';
 
@@ -29,7 +29,7 @@ describe('estimateVisits', () => {
       for (const strategy of STRATEGIES) {
         expect(Math.abs(tree.estimateVisits(query, strategy) / visits(strategy) - 1)).toBeLessThan(0.5);
       }
-      expect(visits(cheapestStrategy(tree, query))).toBe(Math.min(...STRATEGIES.map(visits)));
+      expect(visits('mcu')).toBe(Math.min(...STRATEGIES.map(visits)));
     }
   });
 

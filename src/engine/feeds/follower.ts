@@ -17,7 +17,6 @@ import type { Replica, ReplicaDefinition, ReplicaKind } from './replica.js';
 
 const REPORT_MILLISECONDS = 1000;
 const RETRY_MILLISECONDS = { first: 500, most: 60_000 };
-const LOCK_NOT_AVAILABLE = '55P03';
 
 // A ready replica may only update its row: if that is gone, so may be entries that it has not seen.
 const REPORT = `
@@ -155,7 +154,7 @@ export class Follower<
         this.columns = await readFeedColumns(writer, feed);
       }
     } catch (error) {
-      const busy = (error as MosaicError).code === LOCK_NOT_AVAILABLE;
+      const busy = (error as MosaicError).code === SqlState.lockNotAvailable;
       const cause = busy
         ? 'the table is too busy to lock'
         : `${(error as Error).message}; drop it and create it again`;

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
-import { MosaicError } from '../../error.js';
+import { MosaicError, SqlState } from '../../error.js';
 import { Snapshot } from '../../postgres/snapshot.js';
 import type { Log } from '../log.js';
 import { unlessAborted } from '../steps.js';
@@ -13,6 +13,7 @@ import type { Replica, ReplicaDefinition, ReplicaKind } from './replica.js';
 
 const TICK_MILLISECONDS = 250;
 const CONCURRENT_LOADS = 2;
+const DISCARD_ATTEMPTS = 50;
 const NOT_CONNECTED = 'pg-mosaic has no connection of its own to the database';
 
 export interface KeeperOptions {
@@ -83,14 +84,14 @@ export class Keeper {
       // A kind may have come to list more, though the database is as it was.
       this.#relist = true;
       for (;;) {
-        await this.#ticker.run();
+        await this.#tickPatiently(signal);
         const chosen = [...this.#followers.values()].filter(
           ({ definition }) => definition.feed === (feed ?? definition.feed),
         );
         const outcomes = await Promise.all(chosen.map((follower) => follower.outcome()));
         if (signal?.aborted || !outcomes.includes(false)) {
           // One more tick shows the outcome in the views.
-          await this.#ticker.run();
+          await this.#tickPatiently(signal);
           return outcomes.filter((outcome) => outcome instanceof MosaicError);
         }
         await sleep(TICK_MILLISECONDS);
@@ -101,10 +102,25 @@ export class Keeper {
 
   /** Removes a definition whose creation could not be completed. False if its table is too busy. */
   async discard(feed: number): Promise<boolean> {
-    // A load holds a lock on the table.
-    for (const follower of this.#followers.values()) if (follower.definition.feed === feed) follower.close();
-    const closing = this.#link?.writer.query('SELECT mosaic.close_feed($1)', [feed]);
-    return (await closing?.catch(() => undefined)) !== undefined;
+    for (let attempt = 0; attempt < DISCARD_ATTEMPTS && this.#link; attempt++) {
+      // A load holds a lock on the table, here and in other sidecars.
+      for (const follower of this.#followers.values())
+        if (follower.definition.feed === feed) follower.close();
+      const closing = this.#link.writer.query('SELECT mosaic.close_feed($1)', [feed]);
+      if (await closing.catch(() => undefined)) return true;
+    }
+    return false;
+  }
+
+  /** A tick gives way to any lock, such as that of a DROP elsewhere, which is no reason to fail a waiting client. */
+  async #tickPatiently(signal?: AbortSignal): Promise<void> {
+    for (;;) {
+      try {
+        return await this.#ticker.run();
+      } catch (error) {
+        if (signal?.aborted || (error as MosaicError).code !== SqlState.lockNotAvailable) throw error;
+      }
+    }
   }
 
   #wake(): void {

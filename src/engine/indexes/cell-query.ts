@@ -1,7 +1,6 @@
 // A mosaic in terms of an index's fields, answered by each segment's tree and then merged exactly.
 import { isFloat } from '../../dialect/dimension-types.js';
 import type { Datum } from '../../postgres/datum.js';
-import { cheapestStrategy } from '../../rtree/aggregate-tree.js';
 import { mergeCells } from '../../rtree/merge-cells.js';
 import { nextFloat } from '../../rtree/next-float.js';
 import type { Axis, Cells, MosaicQuery, Range, Steps, Strategy } from '../../rtree/query.js';
@@ -41,16 +40,14 @@ export interface CellValues {
 }
 
 export interface Forecast {
-  readonly cheapest: Strategy;
   visits(strategy: Strategy): number;
 }
 
-/** What the cost model expects. The first segment is the largest, and so decides. */
+/** What the cost model expects. */
 export function* forecast(segments: readonly SegmentView[], query: CellQuery): Steps<Forecast> {
   const queries: MosaicQuery[] = [];
   for (const segment of segments) queries.push({ ...(yield* inKeys(segment, query)), measures: [] });
   return {
-    cheapest: cheapestStrategy(segments[0].tree, queries[0]),
     visits: (strategy) =>
       segments.reduce((sum, { tree }, i) => sum + tree.estimateVisits(queries[i], strategy), 0),
   };

@@ -4,7 +4,7 @@ import { treeBytes } from '../../rtree/pack.js';
 import type { LoadContext, ReplicaKind } from '../feeds/replica.js';
 import { IndexReplica } from './index-replica.js';
 import { type IndexDefinition, type Layout, layoutOf } from './layout.js';
-import { INLINE_ROWS, packSmallTable, packTable } from './packing.js';
+import { packTable } from './packing.js';
 import { Segment } from './segment.js';
 
 const PROGRESS_MILLISECONDS = 1000;
@@ -30,8 +30,7 @@ export const INDEXES: ReplicaKind<IndexDefinition, IndexReplica> = {
       loggedAt = performance.now();
       context.log('info', 'loading index', { index: definition.name, rows, expectedRows });
     };
-    const pack = expectedRows > INLINE_ROWS ? packTable : packSmallTable;
-    const data = await pack(layout, scan.copy(), context.signal, onProgress);
+    const data = await packTable(layout, expectedRows, scan.copy(), context.signal, onProgress);
     return new IndexReplica(layout, new Segment(data), scan.state.snapshot, context.signal);
   },
 };

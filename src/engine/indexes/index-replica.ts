@@ -159,7 +159,7 @@ export class IndexReplica implements Replica {
       this.#positions.length > 0 && snapshot.covers(this.#positions[this.#positions.length - 1].snapshot);
     const key = seesAll ? 'all' : snapshot.text;
     if (this.#overlay?.key === key) return this.#overlay.segment;
-    const builder = new SegmentBuilder(this.layout);
+    const builder = new SegmentBuilder(this.layout, this.#recent.events);
     if (!(yield* this.#recent.visit(snapshot, builder.add))) {
       throw new SqlPathReason('recent changes to equal rows cannot be told apart for this snapshot');
     }

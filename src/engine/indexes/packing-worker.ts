@@ -10,6 +10,7 @@ import { SegmentBuilder } from './segment-builder.js';
 /** With no `segments`, the chunks of a COPY follow as messages. */
 export interface PackingJob {
   readonly layout: Layout;
+  readonly expectedRows: number;
   readonly segments?: readonly SegmentRows[];
 }
 
@@ -17,9 +18,9 @@ export interface PackingJob {
 export type PackingNews =
   { readonly rows: number; readonly allRead: boolean } | { readonly segment: SegmentData };
 
-const { layout, segments } = workerData as PackingJob;
+const { layout, expectedRows, segments } = workerData as PackingJob;
 const port = parentPort as MessagePort;
-const builder = new SegmentBuilder(layout);
+const builder = new SegmentBuilder(layout, expectedRows);
 const tell = (news: PackingNews): void => port.postMessage(news);
 const pack = (): void => tell({ segment: finishNow(builder.finish(true)) });
 

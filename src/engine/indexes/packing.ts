@@ -9,7 +9,7 @@ import { SegmentBuilder } from './segment-builder.js';
 
 const WORKER = new URL('../../../dist/engine/indexes/packing-worker.js', import.meta.url);
 /** Up to here, packing takes less time than starting a thread does. */
-export const INLINE_ROWS = 8192;
+const INLINE_ROWS = 8192;
 const CHUNKS_IN_FLIGHT = 256;
 
 export async function mergeSegments(
@@ -19,18 +19,18 @@ export async function mergeSegments(
 ): Promise<SegmentData> {
   const rows = segments.reduce((sum, { columns }) => sum + columns[0].length, 0);
   if (rows > INLINE_ROWS) {
-    const { worker, segment } = startWorker({ layout, segments }, signal);
+    const { worker, segment } = startWorker({ layout, expectedRows: rows, segments }, signal);
     // Nobody waits for a merge.
     worker.unref();
     return segment;
   }
-  const builder = new SegmentBuilder(layout);
+  const builder = new SegmentBuilder(layout, rows);
   for (const segment of segments) await finish(builder.addAll(segment), signal);
   return finish(builder.finish(true), signal);
 }
 
 /** For a table that is expected to be small. If it is not, it is left unsorted, for a merge to pack. */
-export async function packSmallTable(
+async function packSmallTable(
   layout: Layout,
   copy: AsyncIterable<Buffer>,
   signal: AbortSignal,
@@ -47,11 +47,13 @@ export async function packSmallTable(
 /** `onProgress` hears how many rows have been read, and whether that is all. */
 export function packTable(
   layout: Layout,
+  expectedRows: number,
   copy: AsyncIterable<Buffer>,
   signal: AbortSignal,
   onProgress: (rows: number, allRead: boolean) => void,
 ): Promise<SegmentData> {
-  const { worker, segment } = startWorker({ layout }, signal);
+  if (expectedRows <= INLINE_ROWS) return packSmallTable(layout, copy, signal);
+  const { worker, segment } = startWorker({ layout, expectedRows }, signal);
   let inFlight = 0;
   let done = false;
   let resume = (): void => {};

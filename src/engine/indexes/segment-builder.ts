@@ -21,8 +21,11 @@ export class SegmentBuilder {
   rows = 0;
   readonly #lists: ValueList[];
 
-  constructor(private readonly layout: Layout) {
-    this.#lists = layout.fields.map(() => new ValueList());
+  constructor(
+    private readonly layout: Layout,
+    expectedRows = 0,
+  ) {
+    this.#lists = layout.fields.map(() => new ValueList(expectedRows));
   }
 
   readonly add = (row: Row): void => {

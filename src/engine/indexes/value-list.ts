@@ -1,33 +1,30 @@
 import { type Datum, exactDatum } from '../../postgres/datum.js';
 
-const BLOCK = 1 << 16;
+const SHARED_ROWS = 1 << 16;
 
-/** Numbers in blocks, so that growing never copies them. */
+/** Room that is never written takes no memory, so a generous guess costs nothing and saves a copy. */
 class NumberList {
   length = 0;
-  readonly #blocks: Float64Array[] = [];
-  #block = new Float64Array(256);
-  #used = 0;
+  #numbers: Float64Array;
 
-  push(value: number): void {
-    if (this.#used === this.#block.length) {
-      this.#blocks.push(this.#block);
-      this.#block = new Float64Array(Math.min(4 * this.#used, BLOCK));
-      this.#used = 0;
-    }
-    this.#block[this.#used++] = value;
-    this.length++;
+  constructor(readonly capacity: number) {
+    this.#numbers = allocateColumn(capacity);
   }
 
-  /** Leaves the list empty. */
-  drain(): Float64Array {
-    const all = allocateColumn(this.length);
-    let at = 0;
-    for (const block of [...this.#blocks.splice(0), this.#block.subarray(0, this.#used)]) {
-      all.set(block, at);
-      at += block.length;
+  push(value: number): void {
+    if (this.length === this.#numbers.length) {
+      const larger = allocateColumn(2 * this.length);
+      larger.set(this.#numbers);
+      this.#numbers = larger;
     }
-    return all;
+    this.#numbers[this.length++] = value;
+  }
+
+  /** The guess may have been far too high, and a small column is copied whole when it is sent to a thread. */
+  finish(): Float64Array {
+    return this.length < SHARED_ROWS
+      ? this.#numbers.slice(0, this.length)
+      : this.#numbers.subarray(0, this.length);
   }
 }
 
@@ -43,10 +40,14 @@ export interface Values {
 }
 
 export class ValueList {
-  readonly #numbers = new NumberList();
+  readonly #numbers: NumberList;
   #scales?: NumberList;
   /** By row, the units that a float cannot hold. */
   readonly #wide: bigint[] = [];
+
+  constructor(expectedRows: number) {
+    this.#numbers = new NumberList(Math.ceil(1.5 * expectedRows) + 64);
+  }
 
   push(datum: Datum): void {
     if (datum === null) this.#add(NaN, 0);
@@ -59,8 +60,8 @@ export class ValueList {
   }
 
   finish(): Values {
-    const numbers = this.#numbers.drain();
-    const scales = this.#scales?.drain();
+    const numbers = this.#numbers.finish();
+    const scales = this.#scales?.finish();
     const wide = this.#wide;
     return {
       numbers,
@@ -76,7 +77,7 @@ export class ValueList {
 
   #add(value: number, scale: number): void {
     if (scale !== 0 && !this.#scales) {
-      this.#scales = new NumberList();
+      this.#scales = new NumberList(this.#numbers.capacity);
       while (this.#scales.length < this.#numbers.length) this.#scales.push(0);
     }
     this.#numbers.push(value);
@@ -86,5 +87,5 @@ export class ValueList {
 
 /** Large columns are shared with worker threads; small ones are cheaper to copy. */
 export function allocateColumn(rows: number): Float64Array {
-  return rows < BLOCK ? new Float64Array(rows) : new Float64Array(new SharedArrayBuffer(8 * rows));
+  return rows < SHARED_ROWS ? new Float64Array(rows) : new Float64Array(new SharedArrayBuffer(8 * rows));
 }

@@ -6,6 +6,7 @@ import { type Outputs, readOutputs } from '../../dialect/outputs.js';
 import type { MosaicSelect } from '../../dialect/statement.js';
 import { MosaicError } from '../../error.js';
 import type { Datum } from '../../postgres/datum.js';
+import type { Snapshot } from '../../postgres/snapshot.js';
 import type { Steps, Strategy } from '../../rtree/query.js';
 import type { Follower } from '../feeds/follower.js';
 import {
@@ -19,6 +20,7 @@ import type { IndexReplica } from '../indexes/index-replica.js';
 import { type IndexDefinition, layoutOf, NOT_A_POINT } from '../indexes/layout.js';
 import type { SegmentView } from '../indexes/segment.js';
 import { SqlPathReason } from '../sql-path-reason.js';
+import { settledWithin } from '../steps.js';
 import { type CallerView, probeCaller } from './caller-probe.js';
 import type { QueryContext } from './context.js';
 import { fieldAggregates, finishAggregates, type MosaicCells, withEmptyCells } from './index-cells.js';
@@ -28,6 +30,8 @@ import { type Filter, resolveFilter } from './index-ranges.js';
 
 /** Larger results are better made where they need not be held in memory. */
 const MAX_CELLS = 2_000_000;
+/** Enough for the largest statement that the log takes, yet a connection that hangs does not hang every query. */
+const CATCH_UP_MILLISECONDS = 15_000;
 
 type IndexFollower = Follower<IndexDefinition, IndexReplica>;
 
@@ -100,7 +104,8 @@ export async function planIndexPath(context: QueryContext, candidates: Candidate
     aggregates: fieldAggregates(match),
   };
   const expected = await reader.read((segments) => forecast(segments, query));
-  const strategy = view.strategy === 'auto' ? expected.cheapest : view.strategy;
+  // MCU opens a subset of the nodes that either other strategy opens.
+  const strategy = view.strategy === 'auto' ? 'mcu' : view.strategy;
   return {
     index: name,
     outputs,
@@ -141,11 +146,7 @@ async function freshIndex(
   let reason = 'the table has no mosaic index';
   for (const follower of indexes.filter(({ table }) => table?.relation === view.relation)) {
     // TRUNCATE and ATTACH show through an old snapshot, so a long-lived one proves nothing about the table now.
-    const replica = await follower
-      .catchUp(view.repeatable ? undefined : view.snapshot)
-      .catch((error: Error) => {
-        throw new SqlPathReason(`the change log cannot be read: ${error.message}`);
-      });
+    const replica = await caughtUp(follower, view.repeatable ? undefined : view.snapshot);
     const { table, definition } = follower;
     const match = replica && matchFollower(mosaic, follower);
     if (!replica || !match || !table)
@@ -157,6 +158,19 @@ async function freshIndex(
     else return { name: definition.name, replica, match };
   }
   throw new SqlPathReason(reason);
+}
+
+async function caughtUp(
+  follower: IndexFollower,
+  snapshot: Snapshot | undefined,
+): Promise<IndexReplica | undefined> {
+  const catchingUp = follower.catchUp(snapshot);
+  if (!(await settledWithin(catchingUp, CATCH_UP_MILLISECONDS))) {
+    throw new SqlPathReason('the index is still reading the change log');
+  }
+  return catchingUp.catch((error: Error) => {
+    throw new SqlPathReason(`the change log cannot be read: ${error.message}`);
+  });
 }
 
 /** Reads an index as of the caller's snapshot. No lock is held between reads, while PostgreSQL is asked. */
