@@ -8,7 +8,8 @@ const executablePath = process.env.PATH?.split(delimiter)
   .map((folder) => join(folder, 'chromium'))
   .find(existsSync);
 
-const { database, url, sleepers } = await exploreFixture();
+// A file whose tests are all skipped runs no afterAll, so it must not create the fixture.
+const { database, url, sleepers } = executablePath ? await exploreFixture() : {};
 
 describe.skipIf(!executablePath)('in Chromium', () => {
   let browser: Browser;
