@@ -24,7 +24,7 @@ import { directRows } from './mosaic/direct-rows.js';
 import { type Candidates, findCandidates, type IndexPlan, planIndexPath } from './mosaic/index-path.js';
 import { knownValue } from './mosaic/known-numbers.js';
 import { spliceCells } from './mosaic/splice.js';
-import { type BoundCall, PlainSql } from './plain-sql.js';
+import { gatherFacts } from './mosaic/sql-path.js';
 import {
   asFromItem,
   bindArguments,
@@ -33,6 +33,7 @@ import {
   type RelationFunction,
 } from './relation-function.js';
 import { SqlPathReason } from './sql-path-reason.js';
+import { type BoundCall, StandIns } from './stand-ins.js';
 import { finish } from './steps.js';
 
 /** About how many tree nodes are visited in the time that PostgreSQL spends on one unit of its cost. */
@@ -61,7 +62,7 @@ export function queryCommand(query: Query, services: Services): Command {
 class QueryRun {
   readonly #context: QueryContext;
   readonly #calls: BoundCall[];
-  readonly #plain: PlainSql;
+  readonly #standIns: StandIns;
   /** Writes the final statement. */
   readonly #editor: Editor;
   /** For EXPLAIN: what each mosaic and function did. */
@@ -100,7 +101,7 @@ class QueryRun {
       };
       return { function: fn, request: { ...request, parameters: bound ? parameters : undefined } };
     });
-    this.#plain = new PlainSql(this.#context, this.#calls);
+    this.#standIns = new StandIns(this.#context, this.#calls);
     this.#editor = new Editor(query.source);
     for (const dimension of query.mosaics.flatMap(({ dimensions }) => dimensions)) {
       checkGrid(query.source, dimension, this.#context.known);
@@ -108,8 +109,8 @@ class QueryRun {
   }
 
   async describe(): Promise<Sql> {
-    await this.#plain.cover(this.query.span);
-    return this.#plain.editor.copy(this.query.span);
+    await this.#standIns.cover(this.query.span);
+    return this.#standIns.editor.copy(this.query.span);
   }
 
   async execute({ acceptsRows }: ExecutionRequest): Promise<Execution> {
@@ -177,7 +178,8 @@ class QueryRun {
       this.#spliced = true;
     } catch (error) {
       if (!(error instanceof SqlPathReason)) throw error;
-      const facts = await this.#plain.factsOf(select);
+      const types = await this.#standIns.typesOf(select);
+      const facts = await gatherFacts(this.#context, this.#standIns.editor, select, types);
       const shards = facts.shards
         ? [`Partitions aggregated separately: ${facts.shards.partitions.length}`]
         : [];

@@ -79,10 +79,13 @@ export function bindArguments(
   return bound;
 }
 
-/** A SELECT with the columns and no rows, from which PostgreSQL can infer the types of the arguments' parameters. */
-export function emptyRelation(columns: readonly RelationColumn[], args: Iterable<Sql> = []): Sql {
+/** A SELECT with the columns, and no rows unless `conditions` take the place of false. */
+export function emptyRelation(
+  columns: readonly RelationColumn[],
+  conditions: readonly Fragment[] = ['false'],
+): Sql {
   const list = columns.map(({ name, type }) => `NULL::${type} AS ${identifier(name)}`).join(', ');
-  return sql`SELECT ${list} WHERE ${Sql.join(['false', ...[...args].map((value) => sql`${value} IS NULL`)], ' AND ')}`;
+  return sql`SELECT ${list} WHERE ${Sql.join(conditions, ' AND ')}`;
 }
 
 export function asFromItem(call: RelationCall, select: Fragment): Sql {

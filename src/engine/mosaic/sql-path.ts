@@ -1,6 +1,6 @@
 // The SQL path: asks the caller's connection what the rewrite must know, and rewrites.
 import type { Axis } from '../../dialect/axis.js';
-import { EDGE_TYPES, isDimensionType } from '../../dialect/dimension-types.js';
+import { type DimensionType, EDGE_TYPES, isDimensionType } from '../../dialect/dimension-types.js';
 import type { Editor } from '../../dialect/editor.js';
 import { knownGrid } from '../../dialect/known-grid.js';
 import { outputTrees } from '../../dialect/mosaic-select.js';
@@ -8,21 +8,45 @@ import { isMergeable, MERGEABLE, readOutputs } from '../../dialect/outputs.js';
 import type { CatalogFacts } from '../../dialect/rewrite.js';
 import type { Shards } from '../../dialect/shards.js';
 import { literal } from '../../dialect/sql.js';
-import type { Dimension, MosaicSelect } from '../../dialect/statement.js';
+import type { MosaicSelect } from '../../dialect/statement.js';
 import { calledFunctions, type Expression, qualifiedName, some } from '../../dialect/syntax-tree.js';
 import { typeProbe } from '../../dialect/type-probe.js';
 import { SqlState } from '../../error.js';
 import { type ScalarType, TEXT_OID, typeWithOid } from '../../postgres/types.js';
 import type { QueryContext } from './context.js';
 
-/** `editor` makes plain SQL of whatever else of ours the mosaic's FROM and surroundings hold. */
+/** `editor` has stand-ins for whatever else of ours the mosaic's FROM and surroundings hold. */
+export async function dimensionTypes(
+  context: QueryContext,
+  editor: Editor,
+  select: MosaicSelect,
+): Promise<DimensionType[]> {
+  const { source } = context.query;
+  return (await typesOf(context, editor, select, select.dimensions)).map((type, i) => {
+    if (isDimensionType(type)) return type;
+    const { span } = select.dimensions[i];
+    throw source.error(
+      SqlState.datatypeMismatch,
+      span.start,
+      `the dimension ${source.copy(span).text} is not a number, a date or a timestamp`,
+      'Cast it, as in (x::float8)(10), or put it in GROUP BY. Of a point, use p[0] or ST_X(geom).',
+    );
+  });
+}
+
 export async function gatherFacts(
   context: QueryContext,
   editor: Editor,
   select: MosaicSelect,
+  types: readonly DimensionType[],
 ): Promise<CatalogFacts> {
-  const types = await typesOf(context, editor, select, select.dimensions);
-  const axes = select.dimensions.map((dimension, i) => axisOf(context, dimension, types[i]));
+  const axes = types.map((type, i): Axis => {
+    const hasFloatEdges = EDGE_TYPES[type] === 'double precision';
+    return {
+      type,
+      grid: hasFloatEdges ? knownGrid(editor.source, select.dimensions[i], context.known) : undefined,
+    };
+  });
   const { local, aggregateNames, partitions } = await inspect(context, select);
   const facts = { axes, local, aggregateNames };
   // A view must not list partitions: they come and go.
@@ -41,21 +65,6 @@ export async function gatherFacts(
   return {
     ...facts,
     shards: { ...partitions, aggregateTypes: await typesOf(context, editor, select, aggregates) },
-  };
-}
-
-function axisOf({ query, known }: QueryContext, dimension: Dimension, type: ScalarType | undefined): Axis {
-  if (!isDimensionType(type)) {
-    throw query.source.error(
-      SqlState.datatypeMismatch,
-      dimension.span.start,
-      `the dimension ${query.source.copy(dimension.span).text} is not a number, a date or a timestamp`,
-      'Cast it, as in (x::float8)(10), or put it in GROUP BY. Of a point, use p[0] or ST_X(geom).',
-    );
-  }
-  return {
-    type,
-    grid: EDGE_TYPES[type] === 'double precision' ? knownGrid(query.source, dimension, known) : undefined,
   };
 }
 

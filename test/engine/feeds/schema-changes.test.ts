@@ -96,7 +96,7 @@ describe('the index recovers by itself from', () => {
     ],
     [INHERITED, 'CREATE TABLE grandchild () INHERITS (child); INSERT INTO grandchild VALUES (1, 1, 1)'],
     [INHERITED, 'ALTER TABLE child NO INHERIT r; INSERT INTO child VALUES (1, 1, 1)'],
-  ])('in a hierarchy (%#): %2$s', async (definition, change) => {
+  ])('a change in a hierarchy (%#)', async (definition, change) => {
     await indexedTable(definition);
     await db.direct.query('UPDATE r SET v = v + 1');
     await db.direct.query(change);

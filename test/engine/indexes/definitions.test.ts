@@ -166,18 +166,18 @@ test('an index that will not fit in memory is refused before it is loaded, and n
 
 describe('on a large table', () => {
   test('the cost model prefers an ordinary index that finds a few rows by an INCLUDE column', async () => {
-    await db.client.query(`CREATE TABLE large AS SELECT random() AS x, i AS id FROM generate_series(1, 300000) i;
-    CREATE INDEX ON large (id); ANALYZE large; CREATE MOSAIC INDEX large ON large (x) INCLUDE (id)`);
+    await db.client.query(`CREATE TABLE large AS SELECT random() AS x, random() AS y, i AS id FROM generate_series(1, 300000) i;
+    CREATE INDEX ON large (id); ANALYZE large; CREATE MOSAIC INDEX large ON large (x, y) INCLUDE (id)`);
     const query = 'SELECT count(*) FROM large MOSAIC BY x(0, 0.5, 1) WHERE id';
     expect(await pathOf(db.client, `${query} = 150000`)).toMatch(/own plan is cheaper/);
     expect(await pathOf(db.client, `${query} > 5`)).toMatch(/^Mosaic: index/);
   });
 
   test('statement_timeout stops index work', async () => {
-    const slow = 'SELECT count(*) FROM large MOSAIC BY x(9000), x(9000), x(9000) WHERE x >= 0 AND x < 1';
+    const slow = 'SELECT count(*) FROM large MOSAIC BY x(9000), y(9000)';
     const quick = 'SELECT count(*) FROM large MOSAIC BY x(2) WHERE x BETWEEN 0 AND 0.001';
     const client = await db.sidecar.connect();
-    await client.query('SET mosaic.strategy = mraq; SET statement_timeout = 200');
+    await client.query('SET mosaic.strategy = mraq; SET statement_timeout = 100');
     expect(await errorOf(client, slow)).toMatchObject({
       code: '57014',
       message: expect.stringMatching(/timeout/),
@@ -188,7 +188,7 @@ describe('on a large table', () => {
 
   test('a long query keeps its snapshot while rows are removed under it', async () => {
     const slow =
-      'SELECT sum(n) FROM (SELECT count(*) AS n FROM large MOSAIC BY x(9000), x(9000), x(9) WHERE x >= 0 AND x < 1) m';
+      'SELECT sum(n) FROM (SELECT count(*) AS n FROM large MOSAIC BY x(200), y(200)) m';
     const client = await db.sidecar.connect();
     await client.query('SET mosaic.strategy = mraq; BEGIN ISOLATION LEVEL REPEATABLE READ');
     const before = await lines(client, 'SELECT count(*) FROM large');

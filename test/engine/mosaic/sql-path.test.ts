@@ -149,6 +149,17 @@ test('PREPARE takes its grid from each EXECUTE', async () => {
   });
 });
 
+test('a statement that a driver prepared types its parameters, and cannot be run without the sidecar', async () => {
+  const text =
+    'SELECT end(d), count(*) FROM r MOSAIC BY (x * $1)($2) AS d, id(EVERY $3), v($4, $5) WHERE x >= $6';
+  const { rows } = await db.client.query({ name: 'driven', text, values: [2, 1, 100, 0, 7, 0] });
+  expect(rows).toEqual([{ end_d: 148, count: '60' }]);
+  expect(
+    await lines(db.client, "SELECT parameter_types FROM pg_prepared_statements WHERE name = 'driven'"),
+  ).toEqual(['{integer,integer,numeric,"double precision","double precision",integer}']);
+  expect((await errorOf(db.client, 'EXECUTE driven(2, 1, 100, 0, 7, 0)')).code).toBe('0A000');
+});
+
 test('names its columns as PostgreSQL would', async () => {
   const query =
     'SELECT start(x)::int, end(d), cell(x) + 1, count(*)::text, k FROM r MOSAIC BY x(2), abs(v)(2) AS d';

@@ -1,10 +1,12 @@
+import type { DimensionType } from '../dialect/dimension-types.js';
 import { Editor } from '../dialect/editor.js';
-import { type CatalogFacts, rewriteMosaic } from '../dialect/rewrite.js';
 import { contains, type Span } from '../dialect/source.js';
+import { sql } from '../dialect/sql.js';
+import { NEVER_RUN, standIn } from '../dialect/stand-in.js';
 import type { MosaicSelect, RelationCall } from '../dialect/statement.js';
 import { probedSpans } from '../dialect/type-probe.js';
 import type { QueryContext } from './mosaic/context.js';
-import { gatherFacts } from './mosaic/sql-path.js';
+import { dimensionTypes } from './mosaic/sql-path.js';
 import {
   asFromItem,
   emptyRelation,
@@ -18,12 +20,12 @@ export interface BoundCall {
 }
 
 /**
- * A statement as SQL that PostgreSQL can describe: mosaics rewritten, and our functions empty.
- * Rewriting a mosaic needs the types of its dimensions, which may in turn come from other mosaics.
+ * The statement with a stand-in for each mosaic and function, which PostgreSQL can describe but not run.
+ * A stand-in needs the types of its dimensions, which may in turn come from other mosaics.
  */
-export class PlainSql {
+export class StandIns {
   readonly editor: Editor;
-  readonly #facts = new Map<MosaicSelect, CatalogFacts>();
+  readonly #types = new Map<MosaicSelect, DimensionType[]>();
   readonly #described = new Set<RelationCall>();
 
   constructor(
@@ -38,21 +40,23 @@ export class PlainSql {
     for (const { function: fn, request } of this.calls) {
       const { call } = request;
       if (!contains(span, call.span) || this.#described.has(call)) continue;
-      const empty = emptyRelation(await fn.columns(request), request.arguments.values());
+      // So that PostgreSQL infers the types of the arguments' parameters.
+      const mentions = [...request.arguments.values()].map((value) => sql`${value} IS NULL`);
+      const empty = emptyRelation(await fn.columns(request), [...mentions, NEVER_RUN]);
       this.editor.replace(call.span, asFromItem(call, empty));
       this.#described.add(call);
     }
     for (const select of this.context.query.mosaics)
-      if (contains(span, select.span)) await this.factsOf(select);
+      if (contains(span, select.span)) await this.typesOf(select);
   }
 
-  async factsOf(select: MosaicSelect): Promise<CatalogFacts> {
-    const known = this.#facts.get(select);
+  async typesOf(select: MosaicSelect): Promise<DimensionType[]> {
+    const known = this.#types.get(select);
     if (known) return known;
     for (const span of probedSpans(select)) await this.cover(span);
-    const facts = await gatherFacts(this.context, this.editor, select);
-    this.#facts.set(select, facts);
-    this.editor.replace(select.span, (editor) => rewriteMosaic(editor, select, facts));
-    return facts;
+    const types = await dimensionTypes(this.context, this.editor, select);
+    this.#types.set(select, types);
+    this.editor.replace(select.span, (editor) => standIn(editor, select, types));
+    return types;
   }
 }
