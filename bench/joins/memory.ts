@@ -1,6 +1,7 @@
-// How much a fresh sidecar grows while it joins inputs of ten times its budget.
+// How much a sidecar grows while it joins inputs of ten times its budget.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { setTimeout } from 'node:timers/promises';
 import { Query } from 'pg';
 import type { TestDatabase } from '../../test/support/database.js';
 import type { Report } from '../support/report.js';
@@ -32,6 +33,10 @@ export async function measureMemory(report: Report, database: TestDatabase): Pro
 
     const sidecar = await startSidecarProcess(database.url);
     const client = await database.connect(sidecar.url);
+    // The first join of any size starts a thread and compiles the SQL parser.
+    const fresh = sidecar.rss();
+    await client.query("SELECT * FROM mosaic.spatial_join('SELECT 1, point(0, 0)', 'SELECT 1, point(0, 0)')");
+    await setTimeout(500);
     const before = sidecar.rss();
     let peak = before;
     const watch = setInterval(() => (peak = Math.max(peak, sidecar.rss())), 100);
@@ -46,11 +51,29 @@ export async function measureMemory(report: Report, database: TestDatabase): Pro
     await sidecar.stop();
     assert.equal(pairs, side ** 2);
     const growth = peak - before;
-    rows.push([name, method, 2 * side ** 2, budget / MEGABYTE, ms, growth / MEGABYTE, growth / budget]);
+    rows.push([
+      name,
+      method,
+      2 * side ** 2,
+      budget / MEGABYTE,
+      ms,
+      growth / MEGABYTE,
+      growth / budget,
+      (before - fresh) / MEGABYTE,
+    ]);
   }
   report.table(
     'join-memory',
-    ['Shapes', 'Method', 'Rows', 'Budget (MB)', 'Time (ms)', 'Growth (MB)', 'Growth / budget'],
+    [
+      'Shapes',
+      'Method',
+      'Rows',
+      'Budget (MB)',
+      'Time (ms)',
+      'Growth (MB)',
+      'Growth / budget',
+      'First use (MB)',
+    ],
     rows,
   );
 }

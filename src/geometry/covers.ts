@@ -47,6 +47,8 @@ export function locateShape(pieces: Pieces, outer: number, inner: number): numbe
       ) {
         return false;
       }
+      // A shared edge has been traced already.
+      if (hasEdge(pieces, inner, edge)) return false;
       return trace(pieces, [outer, inner], pathOf(words, edge)).some(([own, held]) => held & ~own & AREA);
     });
   return isPierced ? EXTERIOR : location;
@@ -67,6 +69,14 @@ export function isInterior(pieces: Pieces, shape: number, found: number, x: numb
 function meetsEdgeOf(pieces: Pieces, shape: number, edge: number): boolean {
   return pieces.someEdge(shape, boxAround(pathOf(pieces.words, edge)), (other) =>
     edgesMeet(pieces.words, edge, other),
+  );
+}
+
+function hasEdge(pieces: Pieces, shape: number, edge: number): boolean {
+  const { words } = pieces;
+  const same = (a: number, b: number) => words[a] === words[b] && words[a + 1] === words[b + 1];
+  return pieces.someEdge(shape, boxAround(pathOf(words, edge)), (other) =>
+    same(edge, other) ? same(edge + 2, other + 2) : same(edge, other + 2) && same(edge + 2, other),
   );
 }
 

@@ -15,7 +15,7 @@ export interface Halving {
   readonly size: number;
   /** Otherwise after this many searches have had to read its edges. */
   readonly patience: number;
-  /** Never, while the pieces take more than this. */
+  /** Never, while the pieces take twice this. They are full at half, which leaves room to finish a pair. */
   readonly bytes: number;
 }
 
@@ -43,6 +43,8 @@ const PIECE = 6;
 const FEW_EDGES = 24;
 /** Halving cannot separate edges that share a vertex. */
 const MAX_DEPTH = 40;
+/** Room to decompose a shape completely, for each of its words. */
+const BYTES_PER_WORD = 32;
 
 // What a window holds, as a set of flags.
 export const OUTSIDE = 1;
@@ -59,18 +61,25 @@ export class Pieces {
   decomposed = 0;
   readonly #pieces = new IntList();
   readonly #halving: Halving;
+  #limit: number;
 
   constructor(words: Float64Array, halving: Halving) {
     this.words = words;
     this.#halving = halving;
+    this.#limit = halving.bytes;
   }
 
   get count(): number {
     return this.#pieces.length / PIECE;
   }
 
+  /** Whether it is time to `clear`. */
   get isFull(): boolean {
-    return 4 * (this.#pieces.length + this.chains.length) + 32 * this.count > this.#halving.bytes;
+    return this.#bytes > this.#limit;
+  }
+
+  get #bytes(): number {
+    return 4 * (this.#pieces.length + this.chains.length) + 32 * this.count;
   }
 
   clear(): void {
@@ -80,6 +89,8 @@ export class Pieces {
   /** Makes the shape in `words[start, end)` one piece. */
   add(start: number, end: number): number {
     const { words } = this;
+    // A huge shape stretches the limit. Left whole, it would make searches quadratic.
+    this.#limit = Math.max(this.#limit, BYTES_PER_WORD * (end - start));
     const firstChain = this.chains.length;
     let xmin = Infinity;
     let ymin = Infinity;
@@ -181,7 +192,7 @@ export class Pieces {
     const { xmin, ymin, xmax, ymax } = this.box(piece);
     const isDue =
       xmax - xmin + (ymax - ymin) > this.#halving.size || ++items[at + SEARCHES] > this.#halving.patience;
-    if (!isDue || items[at + DEPTH] === MAX_DEPTH || this.isFull) return 0;
+    if (!isDue || items[at + DEPTH] === MAX_DEPTH || this.#bytes > 2 * this.#limit) return 0;
 
     if (items[at + DEPTH] === 0) this.decomposed++;
     const axis = xmax - xmin > ymax - ymin ? 0 : 1;

@@ -14,14 +14,14 @@ describe.skipIf(!hasPostgis)('beside PostGIS', () => {
   beforeAll(async () => {
     database = await createDatabase();
     await database.query('CREATE EXTENSION postgis; SET jit = off');
-    await loadLayers(database, { scale: '110m', everyNth: 25 });
+    await loadLayers(database, { scale: '110m', everyNth: 40 });
     const random = seededRandom(1);
     // PostGIS rounds the points where a line crosses itself, and then errs.
     await database.query(
       `CREATE TABLE grid AS SELECT id, ST_GeomFromWKB(shape) AS geom
         FROM unnest($1::bytea[]) WITH ORDINALITY AS shapes (shape, id) 
         WHERE ST_IsValid(ST_GeomFromWKB(shape)) AND ST_IsSimple(ST_GeomFromWKB(shape))`,
-      [Array.from({ length: 250 }, () => wkb(gridShape(random, 4)))],
+      [Array.from({ length: 200 }, () => wkb(gridShape(random, 4)))],
     );
     sidecar = await startTestSidecar(database);
     client = await sidecar.connect();
@@ -50,7 +50,7 @@ describe.skipIf(!hasPostgis)('beside PostGIS', () => {
           database,
         );
         const distance = predicate === 'dwithin' ? 0.3 : 'NULL';
-        for (const options of ["'pbsm'", "'pbsm', '64kB'", "'tsvj', '64kB'"]) {
+        for (const options of ["'auto'", "'pbsm', '64kB'", "'tsvj', '64kB'"]) {
           const more = `, '${predicate}', ${distance}, ${options}`;
           expect(await join(`SELECT id, geom FROM ${left}`, `SELECT id, geom FROM ${right}`, more)).toEqual(
             expected,

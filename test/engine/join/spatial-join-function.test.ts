@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { mkdtempSync, readdirSync, readlinkSync, rmSync } from 'node:fs';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join as joinPath } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { Client, Query } from 'pg';
+import { type Client, Query } from 'pg';
 import { to as copyTo } from 'pg-copy-streams';
 import Cursor from 'pg-cursor';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
@@ -126,6 +127,14 @@ describe('the result', () => {
     expect([rows.length, new Set(rows.map(([a, b]) => a * 10_000 + b)).size]).toEqual([80_000, 80_000]);
   });
 
+  test('is an error when an input fails after pairs have been sent', async () => {
+    const failing = 'SELECT i, point(0, 0 / (30000 - i)) FROM generate_series(1, 30000) i';
+    await expect(
+      client.query(`SELECT * FROM ${join(pile(3), failing, "memory => '64kB'")}`),
+    ).rejects.toMatchObject({ code: '22012' });
+    expect(await rowsOf(`SELECT * FROM ${join()}`)).toHaveLength(32);
+  });
+
   test('is explained', async () => {
     const explain = async (options, ...more) =>
       (await rowsOf(`EXPLAIN ${options} SELECT * FROM ${join(ZONES, SPOTS, ...more)}`)).flat();
@@ -246,7 +255,8 @@ describe('a join that ends early', () => {
     await once(query, 'row');
     query.on('row', () => {});
     if (process.platform === 'linux') expect(openFiles()).not.toEqual([]);
-    new Client(sidecar.url).cancel(own, query);
+    const request = Buffer.from(Int32Array.of(16, 80877102, own.processID, own.secretKey).buffer).swap32();
+    connect(sidecar.port, '127.0.0.1').resume().write(request);
     expect((await once(query, 'error'))[0].code).toBe('57014');
     await expectTidy();
   });
