@@ -38,7 +38,7 @@ export function sampleOf(space: Workspace, run: Run): Sampled[] {
 type Cut = { readonly axis: 0 | 1; readonly at: number; readonly below: Cut; readonly above: Cut } | number;
 
 /** `overlap` sends a row to every partition that its box meets; `corner` only to that of its lower left corner. */
-export type Placement = 'overlap' | 'corner';
+type Placement = 'overlap' | 'corner';
 
 export class Partitioning {
   /** Each partition includes its lower and left sides only. */
