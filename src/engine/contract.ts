@@ -75,17 +75,15 @@ export interface ExecutionRequest {
   readonly parameters: Parameters;
   /** Whether the session can deliver `Execution.rows`: all fields as text, and no row limit. */
   readonly acceptsRows: boolean;
-  /** From a Bind message: what `prepare` gave PostgreSQL for this statement. */
-  readonly prepared?: Sql;
 }
 
 /** A statement in pg-mosaic's syntax. */
 export interface Command {
   /** Whether `execute` does the statement's work, so that it must wait for the Execute message. */
   readonly hasEffects: boolean;
-  /** For Parse: plain SQL with the statement's parameters and result columns. It has no effects. */
+  /** For Parse: a stand-in with the statement's parameters and result columns. It has no effects. */
   prepare(caller: Caller, parameterTypes: readonly number[]): Promise<Sql>;
-  /** For Query and for each Bind. An execution whose `sql` is `request.prepared` needs no new Parse. */
+  /** For Query and for each Bind. */
   execute(caller: Caller, request: ExecutionRequest): Promise<Execution>;
 }
 

@@ -68,7 +68,7 @@ export class Keeper {
   /** Why nothing is kept for a client of this database, if that is so. */
   obstacle(database: string): string | undefined {
     const own = this.database ?? database;
-    return own === database ? this.#obstacle : `indexes are kept only for the database ${own}`;
+    return own === database ? this.#obstacle : `changes are followed only in the database ${own}`;
   }
 
   followers<Definition extends ReplicaDefinition, Kept extends Replica>(

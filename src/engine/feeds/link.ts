@@ -53,8 +53,8 @@ export class Link {
     const [[readOnly, mayRead, owner, role]] = await this.writer.query(`
       SELECT current_setting('transaction_read_only'), pg_has_role(relowner, 'USAGE'), relowner::regrole, current_user
       FROM pg_class WHERE oid = 'mosaic.log'::regclass`);
-    if (readOnly === 'on') return 'indexes are not kept on a standby or other read-only server';
-    return mayRead === 't' ? undefined : `role ${role} needs the privileges of ${owner} to keep indexes`;
+    if (readOnly === 'on') return 'changes cannot be followed on a standby or other read-only server';
+    return mayRead === 't' ? undefined : `role ${role} needs the privileges of ${owner} to follow changes`;
   }
 
   close(): void {

@@ -192,7 +192,6 @@ export class ExtendedQuery {
     const request = {
       parameters: { types: statement.description.parameterTypes, formats: bind.formats, values: bind.values },
       acceptsRows: runsToEnd && bind.resultFormats.every((format) => format === TEXT_FORMAT),
-      prepared: statement.sql,
     };
     const isFresh = statement.epoch === upstream.state.epoch;
     if (!isFresh && !rebinds) await this.#revalidate(statement, bind.statement);
