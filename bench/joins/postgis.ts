@@ -47,6 +47,10 @@ export async function run(report: Report): Promise<void> {
     const subdividing = await load(database, report.quick);
     const sidecar = await startSidecarProcess(database.url);
     const client = await database.connect(sidecar.url);
+    // Loading leaves pages to write, and a new sidecar has yet to compile its code.
+    await database.query('CHECKPOINT');
+    for (let i = 0; i < 3; i++)
+      await client.query(`SELECT * FROM mosaic.spatial_join('TABLE countries', 'TABLE uniform')`);
     const rows = [];
     for (const each of CASES) rows.push(await compare(database, client, each));
     await sidecar.stop();
