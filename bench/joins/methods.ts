@@ -17,6 +17,8 @@ export async function run(report: Report): Promise<void> {
 
 function measure(left: Buffer[], right: Buffer[], options: Parameters<typeof joinValues>[2]) {
   const runs = Array.from({ length: 3 }, () => {
+    // Otherwise the earlier runs' buffers set off a full collection during this one.
+    globalThis.gc?.();
     let checksum = 0;
     const start = performance.now();
     const statistics = joinValues(left, right, options, (l, r) => {
