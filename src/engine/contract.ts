@@ -33,8 +33,11 @@ export interface Caller {
   readonly inTransaction: boolean;
   query(sql: Sql | string, parameters?: Parameters): Promise<TextRow[]>;
   describe(sql: Sql | string, parameterTypes?: readonly number[]): Promise<Description>;
-  /** Yields batches of rows with binary fields, reading no faster than they are consumed. */
-  stream(sql: Sql | string, parameters?: Parameters): AsyncIterable<(Buffer | null)[][]>;
+  /**
+   * Yields batches of rows, reading no faster than they are consumed. Each buffer of a batch holds whole
+   * DataRow messages with binary fields.
+   */
+  stream(sql: Sql | string, parameters?: Parameters): AsyncIterable<Buffer[]>;
   /** Text parameters in the client's encoding. */
   text(...values: (string | null)[]): Parameters;
   /**

@@ -8,9 +8,7 @@ import { MosaicError, SqlState } from '../../error.js';
 
 import type { JoinOptions, JoinStatistics } from '../../join/spatial-join.js';
 import type { Batch, BlamedRow, Chunk, Failure, Reply, Request, Task } from './messages.js';
-import { ROW_HEADER_BYTES } from './pair-encoder.js';
 
-const BATCH_BYTES = 512 * 1024;
 const MAX_BATCHES_IN_FLIGHT = 4;
 /** The code that a worker has compiled is worth keeping for the next join, but its memory not for long. */
 const IDLE_MILLISECONDS = 30_000;
@@ -49,7 +47,8 @@ export interface ThreadOptions extends Pick<Task, 'formats' | 'output'> {
 }
 
 export interface InputRows extends Pick<Batch, 'side' | 'isSecond'> {
-  readonly rows: readonly (Buffer | null)[][];
+  /** Whole DataRow messages. */
+  readonly rows: readonly Buffer[];
 }
 
 /** An error that one input row caused. */
@@ -69,7 +68,7 @@ export class JoinThread {
   readonly #temporaryPath = join(tmpdir(), `pg-mosaic-join-${randomUUID()}`);
   readonly #backlog = new Int32Array(new SharedArrayBuffer(4));
   readonly #chunks: Chunk[] = [];
-  readonly #spareBatches: Uint8Array<ArrayBuffer>[] = [];
+  readonly #spareBatches: Uint8Array[] = [];
   readonly #signal: AbortSignal;
   #inFlight = 0;
   #error: unknown;
@@ -97,7 +96,7 @@ export class JoinThread {
         yield* this.#chunksUntil(() => this.#inFlight < MAX_BATCHES_IN_FLIGHT);
         const { bytes, length } = pack(rows, this.#spareBatches.pop());
         this.#inFlight++;
-        this.#post({ type: 'batch', batch: { bytes, length, side, isSecond } }, [bytes.buffer]);
+        this.#post({ type: 'batch', batch: { bytes, length, side, isSecond } });
       }
       this.#post({ type: 'finish' });
       yield* this.#chunksUntil(() => this.statistics !== undefined);
@@ -152,34 +151,23 @@ export class JoinThread {
     this.#wake?.();
   }
 
-  #post(request: Request, transferred: ArrayBuffer[] = []): void {
-    this.#worker.postMessage(request, transferred);
+  #post(request: Request): void {
+    this.#worker.postMessage(request);
   }
 }
 
-/** Copies rows into one block of memory that can be handed to the worker. */
-function pack(rows: InputRows['rows'], spare: Uint8Array<ArrayBuffer> | undefined) {
-  let size = 0;
-  for (const row of rows) {
-    size += ROW_HEADER_BYTES;
-    for (const value of row) size += 4 + (value?.length ?? 0);
-  }
-  const bytes = spare && spare.length >= size ? spare : new Uint8Array(Math.max(size, BATCH_BYTES));
-  const view = new DataView(bytes.buffer);
+/**
+ * Copies rows into one block of memory for the worker. It is shared, not transferred: once a thread has
+ * given up a buffer, V8 checks its every access to a typed array, and mosaics run on this thread.
+ */
+function pack(rows: InputRows['rows'], spare: Uint8Array | undefined): Pick<Batch, 'bytes' | 'length'> {
+  const length = rows.reduce((sum, messages) => sum + messages.length, 0);
+  const bytes =
+    spare && spare.length >= length ? spare : new Uint8Array(new SharedArrayBuffer(Math.ceil(1.25 * length)));
   let at = 0;
-  for (const row of rows) {
-    const start = at;
-    at += ROW_HEADER_BYTES;
-    for (const value of row) {
-      view.setInt32(at, value ? value.length : -1);
-      at += 4;
-      if (!value) continue;
-      // A call to `set` costs as much as copying a few dozen bytes.
-      if (value.length > 32) bytes.set(value, at);
-      else for (let i = 0; i < value.length; i++) bytes[at + i] = value[i];
-      at += value.length;
-    }
-    view.setInt32(start + 1, at - start - 1);
+  for (const messages of rows) {
+    bytes.set(messages, at);
+    at += messages.length;
   }
-  return { bytes, length: at };
+  return { bytes, length };
 }

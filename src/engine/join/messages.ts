@@ -23,7 +23,7 @@ export interface Task {
 
 /** DataRow messages with binary fields: id, shape and, unless `side` says, whether it is the right side's. */
 export interface Batch {
-  readonly bytes: Uint8Array<ArrayBuffer>;
+  readonly bytes: Uint8Array;
   readonly length: number;
   readonly side?: Side;
   /** Whether the whole of the other side came before. */
@@ -55,7 +55,7 @@ export interface Failure {
 }
 
 export type Reply =
-  | { readonly type: 'taken'; readonly bytes: Uint8Array<ArrayBuffer> }
+  | { readonly type: 'taken'; readonly bytes: Uint8Array }
   | { readonly type: 'chunk'; readonly chunk: Chunk }
   | { readonly type: 'done'; readonly statistics: JoinStatistics }
   | { readonly type: 'failed'; readonly failure: Failure };

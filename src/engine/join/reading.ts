@@ -67,7 +67,13 @@ export class CheckedReading {
     const [[snapshot]] = await this.#caller.query(`SELECT ${SNAPSHOT}`);
     this.#snapshot = snapshot as string;
     for await (const rows of this.#caller.stream(`SELECT id, shape, side, ${ROW_HASH} FROM ${this.#from}`)) {
-      for (const row of rows) this.#checksum += (row[3] as Buffer).readBigInt64BE();
+      for (const messages of rows) {
+        // The hash is the last field of each message.
+        for (let end = 0; end < messages.length; ) {
+          end += 1 + messages.readInt32BE(end + 1);
+          this.#checksum += messages.readBigInt64BE(end - 8);
+        }
+      }
       yield { rows };
     }
   }

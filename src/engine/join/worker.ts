@@ -60,7 +60,7 @@ class RunningJoin {
       }
       if (isSecond) this.#join.advance(side);
     }
-    reply({ type: 'taken', bytes }, [bytes]);
+    reply({ type: 'taken', bytes });
   }
 
   finish(): void {

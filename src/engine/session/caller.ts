@@ -6,23 +6,18 @@ import type { Outbox } from '../../postgres/wire/outbox.js';
 import { Backend, BINARY_FORMAT, Target, TEXT_FORMAT } from '../../postgres/wire/protocol.js';
 import { type Caller, type Description, NO_PARAMETERS, type Parameters, type TextRow } from '../contract.js';
 import { CLOSE_HIDDEN, DESCRIBE_HIDDEN, DescriptionReader, HIDDEN, parseHidden } from './hidden-statement.js';
-import { EVERY_REPLY, type Upstream } from './upstream.js';
+import { RowBatch } from './row-batch.js';
+import { EVERY_REPLY, type Handling, type Upstream } from './upstream.js';
 
 /** A stream's batches start small, and grow towards a size in bytes. */
 const FIRST_BATCH_ROWS = 32;
-const MAX_BATCH_ROWS = 8192;
+const MAX_BATCH_ROWS = 16_384;
 const BATCH_BYTES = 1 << 20;
 
 const RUN_HIDDEN_PORTAL = [execute(HIDDEN), close(Target.Portal, HIDDEN)];
 
 /** Gives the portal of each stream a name of its own. */
 let streamCount = 0;
-
-interface Batch {
-  readonly rows: (Buffer | null)[][];
-  bytes: number;
-  more: boolean;
-}
 
 /**
  * Lends the client's connection to the engine for one statement. Hidden statements end in Flush and
@@ -82,16 +77,16 @@ export class StatementCaller implements Caller {
     return { parameterTypes: reader.parameterTypes, columns: reader.columns };
   }
 
-  async *stream(sql: Sql | string, parameters = NO_PARAMETERS): AsyncGenerator<(Buffer | null)[][]> {
+  async *stream(sql: Sql | string, parameters = NO_PARAMETERS): AsyncGenerator<Buffer[]> {
     const portal = `${HIDDEN} ${++streamCount}`;
     const fetch = (rowLimit: number, opening: Buffer[] = []) => {
-      const batch: Batch = { rows: [], bytes: 0, more: false };
-      const fetched = this.#run([...opening, execute(portal, rowLimit)], sql, (frame) => {
-        batch.bytes += frame.length;
-        if (frame[0] === Backend.DataRow) batch.rows.push(readDataRow(frame));
-        if (frame[0] === Backend.PortalSuspended) batch.more = true;
-      });
-      return { batch, fetched };
+      const batch = new RowBatch();
+      let isSuspended = false;
+      const receive = (frame: Buffer) => {
+        isSuspended ||= frame[0] === Backend.PortalSuspended;
+      };
+      const fetched = this.#run([...opening, execute(portal, rowLimit)], sql, receive, batch.add);
+      return { batch, fetched, hasMore: () => isSuspended };
     };
 
     let next = fetch(FIRST_BATCH_ROWS, this.#open(portal, sql, parameters, BINARY_FORMAT));
@@ -103,12 +98,12 @@ export class StatementCaller implements Caller {
     this.onRelease(closePortal);
     try {
       for (let more = true; more; ) {
-        const { batch, fetched } = next;
+        const { batch, fetched, hasMore } = next;
         await fetched;
-        more = batch.more;
+        more = hasMore();
         // The server works on one batch while the consumer works on the one before.
         if (more) next = fetch(nextBatchRows(batch));
-        if (batch.rows.length > 0) yield batch.rows;
+        if (batch.rows > 0) yield batch.messages();
       }
     } finally {
       closePortal();
@@ -200,10 +195,21 @@ export class StatementCaller implements Caller {
     return [...parseHidden(textOf(sql), types, this.#upstream.state.encoding), bound, CLOSE_HIDDEN];
   }
 
-  #run(messages: Buffer[], sql: Sql | string, receive?: (frame: Buffer) => void): Promise<void> {
+  #run(
+    messages: Buffer[],
+    sql: Sql | string,
+    receive?: Handling['receive'],
+    receiveRow?: Handling['receiveRow'],
+  ): Promise<void> {
     this.#throwIfAborted();
     if (this.#released) throw new Error('the statement that this connection was lent to has ended');
-    const request = this.#upstream.request(messages, { hidden: true, takes: EVERY_REPLY, receive, sql });
+    const request = this.#upstream.request(messages, {
+      hidden: true,
+      takes: EVERY_REPLY,
+      receive,
+      receiveRow,
+      sql,
+    });
     const forget = () => this.#pending.delete(request);
     this.#pending.add(request);
     request.then(forget, forget);
@@ -215,8 +221,8 @@ function textOf(sql: Sql | string): string {
   return typeof sql === 'string' ? sql : sql.text;
 }
 
-function nextBatchRows({ rows, bytes }: Batch): number {
-  return Math.min(Math.ceil((rows.length * BATCH_BYTES) / bytes), 4 * rows.length, MAX_BATCH_ROWS);
+function nextBatchRows({ rows, bytes }: RowBatch): number {
+  return Math.min(Math.ceil((rows * BATCH_BYTES) / bytes), 4 * rows, MAX_BATCH_ROWS);
 }
 
 function timedOut(): MosaicError {

@@ -202,7 +202,9 @@ export class ExtendedQuery {
       const { execution } = result;
       const { sql, parameters = request.parameters } = execution;
       const substitutes = rebinds || parameters !== request.parameters || sql.text !== statement.sql.text;
-      if (substitutes) await this.#parseSubstitute(sql, parameters.types, isFresh ? undefined : statement);
+      // A client that describes the portal learns the true types from that.
+      if (substitutes)
+        await this.#parseSubstitute(sql, parameters.types, describe || rebinds ? undefined : statement);
 
       upstream.forward(
         messages.bind({ ...bind, ...parameters, statement: substitutes ? HIDDEN : bind.statement }),

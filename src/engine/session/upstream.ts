@@ -18,6 +18,8 @@ export interface Handling {
   /** Which replies, other than errors, go to `receive` instead. */
   readonly takes?: (type: number) => boolean;
   readonly receive?: (frame: Buffer) => void;
+  /** Gets the DataRows in place of `receive`, while the reader is visiting them. */
+  readonly receiveRow?: (frames: FrameReader) => void;
   /** The client hears of an error only through `reject`. */
   readonly hidden?: boolean;
   /** What was sent in place of the user's text, for mapping positions. */
@@ -166,6 +168,10 @@ export class Upstream {
     const note = this.#queue.current;
     if (type === Backend.ErrorResponse) {
       this.#fail(frames, note);
+      return;
+    }
+    if (type === Backend.DataRow && note?.handling.receiveRow) {
+      note.handling.receiveRow(frames);
       return;
     }
     const unprompted = this.#observe(frames);

@@ -156,7 +156,9 @@ describe.each(['simple', 'extended'])('with the %s protocol', (queryMode) => {
       const endless = caller.stream("SELECT nextval('s'), generate_series(1, 1e9)")[Symbol.asyncIterator]();
       await endless.next();
       for await (const rows of caller.stream('SELECT generate_series(1, $1)', caller.text('20000'))) {
-        for (const [value] of rows) sum += (value as Buffer).readInt32BE();
+        // A row of one integer takes 15 bytes.
+        const bytes = Buffer.concat(rows);
+        for (let end = 15; end <= bytes.length; end += 15) sum += bytes.readInt32BE(end - 4);
       }
       produced = Number((await caller.query("SELECT currval('s')"))[0][0]);
     });
