@@ -23,6 +23,8 @@ export class RowSource {
   #from: Fragment;
   #where: Fragment | undefined;
   #values: readonly Fragment[];
+  /** The axes whose entry in `#values` is already the bucket of a row that lies in some cell. */
+  #bucketed: readonly AxisSql[] = [];
 
   constructor(
     private readonly editor: Editor,
@@ -49,8 +51,11 @@ export class RowSource {
 
   /** `FROM ... WHERE ...`, optionally with another FROM or a further condition. */
   clauses({ from = this.#from, condition }: { from?: Fragment; condition?: Fragment } = {}): Sql {
-    const buckets = this.axes.map((axis, i) => sql`${axis.bucketOf(this.#values[i])} AS ${bucketName(i)}`);
-    const filters = this.axes.map((axis, i) => axis.filter(this.#values[i]));
+    const pending = this.axes.filter((axis) => !this.#bucketed.includes(axis));
+    const buckets = this.axes.map((axis, i) => {
+      return sql`${pending.includes(axis) ? axis.bucketOf(this.#values[i]) : this.#values[i]} AS ${bucketName(i)}`;
+    });
+    const filters = pending.map((axis) => axis.filter(this.#values[axis.index]));
     // The planner folds the LATERAL subquery away. It only gives the buckets names.
     return sql`FROM ${from},
   LATERAL (SELECT ${Sql.join(buckets, ',\n    ')}) AS ${relationName(this.select)}${whereSql([condition, this.#where, ...filters])}`;
@@ -117,8 +122,18 @@ export class RowSource {
     const materialize = readTwice && unsteady;
     // A subquery's own subqueries would forbid parallel plans.
     if (!materialize && (hasSubquery(select.node.whereClause) || 'RangeSubselect' in item)) return;
-    const values = this.#values.map((value, i) => sql`COALESCE${value} AS mosaic_value_${i + 1}`);
-    const rows = sql`SELECT ${Sql.join([...values, ...columns.values()], ', ')} FROM ${this.#from}${whereSql([this.#where])}`;
+    // A known grid is applied inside, which spares the plan a step. An extent must still see every row.
+    this.#bucketed = this.axes.filter(
+      (axis) => axis.axis.grid && !(readTwice && axis.filter(this.#values[axis.index])),
+    );
+    const values = this.axes.map((axis, i) => {
+      const value = this.#bucketed.includes(axis)
+        ? axis.bucketOf(this.#values[i])
+        : sql`COALESCE${this.#values[i]}`;
+      return sql`${value} AS mosaic_value_${i + 1}`;
+    });
+    const filters = this.#bucketed.map((axis) => axis.filter(this.#values[axis.index]));
+    const rows = sql`SELECT ${Sql.join([...values, ...columns.values()], ', ')} FROM ${this.#from}${whereSql([this.#where, ...filters])}`;
     const table = `${relationName(select)}_rows`;
     if (materialize) this.#define(table, rows);
     this.#from = sql`${materialize ? table : sql`(${rows} OFFSET '0')`} AS ${identifier(name)}`;

@@ -13,7 +13,8 @@ export async function finish<Result>(steps: Steps<Result>, signal?: AbortSignal)
     if (step.done) return step.value;
     if (performance.now() - since < SLICE_MILLISECONDS) continue;
     await setImmediate();
-    signal?.throwIfAborted();
+    // Thrown into the steps, so that they can clean up.
+    if (signal?.aborted) steps.throw(signal.reason);
     since = performance.now();
   }
 }

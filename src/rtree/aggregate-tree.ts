@@ -12,27 +12,28 @@ export class AggregateTree {
   readonly size: number;
   /** Row i is removed if bit (i & 7) of byte (i >> 3) is set. */
   readonly removed: Uint8Array;
-  private readonly tree: PackedTree;
+  /** Another thread may query it while no row is being removed. */
+  readonly packed: PackedTree;
 
   constructor(packed: PackedTree) {
-    this.tree = packed;
+    this.packed = packed;
     this.columns = packed.columns;
     this.size = packed.columns[0].length;
     this.removed = new Uint8Array(Math.ceil(this.size / 8));
   }
 
   get live(): number {
-    return this.tree.rows[this.tree.nodes - 1];
+    return this.packed.rows[this.packed.nodes - 1];
   }
 
   get bytes(): number {
-    return 8 * this.size * this.columns.length + this.tree.rows.buffer.byteLength + this.removed.byteLength;
+    return 8 * this.size * this.columns.length + this.packed.rows.buffer.byteLength + this.removed.byteLength;
   }
 
   /** A tree with the same rows, whose removals are its own. Only the nodes are copied. */
   copy(): AggregateTree {
-    const buffer = this.tree.rows.buffer.slice(0);
-    const parts = Object.entries(this.tree).map(([name, part]) => [
+    const buffer = this.packed.rows.buffer.slice(0);
+    const parts = Object.entries(this.packed).map(([name, part]) => [
       name,
       ArrayBuffer.isView(part)
         ? Reflect.construct(part.constructor, [buffer, part.byteOffset, (part as Int32Array).length])
@@ -49,22 +50,22 @@ export class AggregateTree {
     const measures: Measure[] = [];
     const positions = query.measures.map((measure) => {
       const { column, aggregate } = measure;
-      if (aggregate === 'count' && !hasNulls(this.tree, column)) return -1;
+      if (aggregate === 'count' && !hasNulls(this.packed, column)) return -1;
       const known = measures.findIndex((other) => other.column === column && other.aggregate === aggregate);
       return known >= 0 ? known : measures.push(measure) - 1;
     });
-    const cells = yield* STRATEGIES[strategy](this.tree, { ...query, measures });
+    const cells = yield* STRATEGIES[strategy](this.packed, { ...query, measures });
     return { ...cells, measures: positions.map((i) => (i < 0 ? cells.counts : cells.measures[i])) };
   }
 
   /** About what `mosaic` would report as `nodesVisited`. */
   estimateVisits(query: MosaicQuery, strategy: Strategy): number {
-    return estimateVisits(this.tree, query, strategy);
+    return estimateVisits(this.packed, query, strategy);
   }
 
   /** Removes one row with these values, if there is one. NaN equals NaN; 0 and -0 differ. */
   remove(values: ArrayLike<number>): boolean {
-    const row = removeRow(this.tree, values);
+    const row = removeRow(this.packed, values);
     if (row >= 0) this.removed[row >> 3] |= 1 << (row & 7);
     return row >= 0;
   }

@@ -8,6 +8,7 @@ import { inSteps } from '../steps.js';
 import { type Limit, threshold } from './encoding.js';
 import type { Layout } from './layout.js';
 import { combiner, type FieldAggregate, type Reader, SegmentMeasures } from './measures.js';
+import { traverseTogether } from './second-thread.js';
 import type { SegmentView } from './segment.js';
 
 export interface FieldAxis {
@@ -53,20 +54,21 @@ export function* forecast(segments: readonly SegmentView[], query: CellQuery): S
   };
 }
 
+/** With no strategy, MCU, on two threads if that pays. */
 export function* computeCells(
   { fields }: Layout,
   segments: readonly SegmentView[],
   query: CellQuery,
-  strategy: Strategy = 'mcu',
+  strategy?: Strategy,
 ): Steps<CellValues> {
   const parts: { cells: Cells; readers: Reader[] }[] = [];
   for (const segment of segments) {
     const measures = new SegmentMeasures(segment.encodings);
     const readers = query.aggregates.map((aggregate) => measures.read(aggregate));
-    const cells = yield* segment.tree.mosaic(
-      { ...(yield* inKeys(segment, query)), measures: measures.list },
-      strategy,
-    );
+    const keyed = { ...(yield* inKeys(segment, query)), measures: measures.list };
+    const cells = yield* strategy
+      ? segment.tree.mosaic(keyed, strategy)
+      : traverseTogether(segment.tree, keyed);
     parts.push({ cells, readers });
   }
   const { ids, nodesVisited } = yield* mergeCells(

@@ -104,19 +104,19 @@ export async function planIndexPath(context: QueryContext, candidates: Candidate
     aggregates: fieldAggregates(match),
   };
   const expected = await reader.read((segments) => forecast(segments, query));
-  // MCU opens a subset of the nodes that either other strategy opens.
-  const strategy = view.strategy === 'auto' ? 'mcu' : view.strategy;
+  const forced = view.strategy === 'auto' ? undefined : view.strategy;
   return {
     index: name,
     outputs,
-    strategy,
-    forced: view.strategy !== 'auto',
+    // MCU opens a subset of the nodes that either other strategy opens.
+    strategy: forced ?? 'mcu',
+    forced: forced !== undefined,
     filtersOnIncluded: filter.ranges.some(({ field }) => field >= replica.layout.keys),
     forecast: expected,
     run: (dryRun) =>
       reader.read(function* (all) {
         const segments = dryRun || total === 0 ? [] : all;
-        let cells = yield* computeCells(replica.layout, segments, query, strategy);
+        let cells = yield* computeCells(replica.layout, segments, query, forced);
         if (cells.ids.length > MAX_CELLS) throw tooManyCells();
         if (select.emptyCells && !dryRun) cells = yield* withEmptyCells(cells, query.aggregates, total);
         const magnitude = (field: number): number =>

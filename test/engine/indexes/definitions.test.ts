@@ -173,6 +173,22 @@ describe('on a large table', () => {
     expect(await pathOf(db.client, `${query} > 5`)).toMatch(/^Mosaic: index/);
   });
 
+  test('two threads give the cells that one does, also after one query is cut short', async () => {
+    const query = (
+      cells,
+    ) => `SELECT cell(x), cell(y), count(*), sum(id), max(id) FROM large MOSAIC BY x(${cells}), y(${cells})
+      WHERE x >= 0.1 AND x < 1 AND y >= 0 AND y <= 0.9`;
+    const client = await db.sidecar.connect();
+    await client.query('SET mosaic.strategy = mcu');
+    for (const cells of [61, 62, 63, 64, 65, 66]) {
+      await db.client.query(`SET statement_timeout = 10; ${query(2000)}`).catch(() => {});
+      await db.client.query('RESET statement_timeout');
+      const expected = await lines(client, query(cells));
+      for (let run = 0; run < 4; run++) expect(await lines(db.client, query(cells))).toEqual(expected);
+    }
+    expect(await onBothPaths(db.client, query(64))).toHaveLength(4096);
+  });
+
   test('statement_timeout stops index work', async () => {
     const slow = 'SELECT count(*) FROM large MOSAIC BY x(9000), y(9000)';
     const quick = 'SELECT count(*) FROM large MOSAIC BY x(2) WHERE x BETWEEN 0 AND 0.001';
@@ -187,8 +203,7 @@ describe('on a large table', () => {
   });
 
   test('a long query keeps its snapshot while rows are removed under it', async () => {
-    const slow =
-      'SELECT sum(n) FROM (SELECT count(*) AS n FROM large MOSAIC BY x(200), y(200)) m';
+    const slow = 'SELECT sum(n) FROM (SELECT count(*) AS n FROM large MOSAIC BY x(200), y(200)) m';
     const client = await db.sidecar.connect();
     await client.query('SET mosaic.strategy = mraq; BEGIN ISOLATION LEVEL REPEATABLE READ');
     const before = await lines(client, 'SELECT count(*) FROM large');
