@@ -9,7 +9,9 @@ import { assertSameCells, connect, createPoints, mosaicQuery, movedWindow, rowsO
 
 export async function run(report: Report): Promise<void> {
   const rows = report.quick ? 1_000_000 : 10_000_000;
-  const servers = await Promise.all([0, 1, 2].map(() => startTunedServer({ shared_buffers: '1GB' })));
+  const servers = await Promise.all(
+    [0, 1, 2].map(() => startTunedServer({ shared_buffers: '1GB', work_mem: '16MB' })),
+  );
   const [coordinator, ...shards] = servers;
   const sidecar = await startSidecarProcess(coordinator.url);
   const client = await connect(sidecar.url);
@@ -30,26 +32,36 @@ export async function run(report: Report): Promise<void> {
     // A view hides the partitions, so a mosaic over it gets the ordinary rewrite.
     await client.query('ANALYZE r; CREATE VIEW opaque AS TABLE r');
 
-    const random = seededRandom(1);
-    const table = [];
-    for (const cells of [10, 64, 256]) {
-      const times: number[][] = [[], []];
+    const medianOf = async (table: string, cells: number, answers: unknown[][][]): Promise<number> => {
+      const random = seededRandom(cells);
+      const times = [];
       for (let i = 0; i < 3; i++) {
-        const window = movedWindow(random);
-        const merged = await time(() => rowsOf(client, mosaicQuery('r', cells, window)));
-        const fetched = await time(() => rowsOf(client, mosaicQuery('opaque', cells, window)));
-        assertSameCells('the shards', merged.result, fetched.result);
-        times[0].push(merged.ms);
-        times[1].push(fetched.ms);
+        const query = mosaicQuery(table, cells, movedWindow(random));
+        const { ms, result } = await time(() => rowsOf(client, query));
+        answers[i] ??= result;
+        assertSameCells(table, result, answers[i]);
+        times.push(ms);
       }
-      const [merged, fetched] = times.map(median);
-      table.push([`${cells} x ${cells}`, merged, fetched, fetched / merged]);
+      return median(times);
+    };
+    const setOptions = async (fetchSize: number, async: boolean): Promise<void> => {
+      for (const i of shards.keys()) {
+        await client.query(
+          `ALTER SERVER shard_${i} OPTIONS (SET fetch_size '${fetchSize}', SET async_capable '${async}')`,
+        );
+      }
+    };
+    const table = [];
+    for (const cells of [10, 64]) {
+      const answers: unknown[][][] = [];
+      await setOptions(10_000, true);
+      const [merged, tuned] = [await medianOf('r', cells, answers), await medianOf('opaque', cells, answers)];
+      await setOptions(100, false);
+      const untuned = await medianOf('opaque', cells, answers);
+      table.push([`${cells} x ${cells}`, merged, tuned, tuned / merged, untuned, untuned / merged]);
     }
-    report.table(
-      'shards',
-      ['Grid', 'Cells from each shard (ms)', 'Rows from each shard (ms)', 'Times faster'],
-      table,
-    );
+    const peers = ['Rows, tuned (ms)', 'Times faster', 'Rows, default options (ms)', 'Times faster'];
+    report.table('shards', ['Grid', 'Cells from each shard (ms)', ...peers], table);
   } finally {
     await client.end();
     await sidecar.stop();

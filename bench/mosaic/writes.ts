@@ -17,6 +17,7 @@ import {
   mosaicQuery,
   movedWindow,
   rowsOf,
+  type Window,
 } from './points.js';
 
 const INDEX = 'CREATE MOSAIC INDEX r_xy ON r (x, y) INCLUDE (v)';
@@ -32,6 +33,7 @@ export async function run(report: Report): Promise<void> {
     await createPoints(direct, 'r', rows);
     await duringBuild(report, client, sidecar);
     await underWrites(report, client, direct, sidecar, server.url, rows);
+    await underChurn(report, client, direct, sidecar, rows);
     await direct.query('DROP TABLE r');
     await costToWriters(report, client, direct, server.url);
   } finally {
@@ -96,43 +98,70 @@ async function underWrites(
     `${pick}UPDATE r SET (x, y, v) = (${ROW}) WHERE ${place}`,
     `${pick}DELETE FROM r WHERE ${place}`,
   ];
-  const seconds = report.quick ? 20 : 120;
+  const seconds = report.quick ? 20 : 40;
   const writing = pgbench(url, scripts, ['-R', '1000', '-c', '4', '-T', String(seconds)]);
-  const busy: number[] = [];
-  const memory: [number, number][] = [];
-  for (let second = 0; second < seconds; second += 5) {
-    memory.push([second, sidecar.rss() / 2 ** 20]);
-    busy.push(...(await sample(5)));
-  }
+  const before = sidecar.rss();
+  const busy = await sample(seconds);
+  const growth = (sidecar.rss() - before) / 2 ** 20;
   const rate = await writing;
 
-  const window = movedWindow(random);
-  const [[path]] = await rowsOf(client, `EXPLAIN ${mosaicQuery('r', 64, window)}`);
-  if (!String(path).startsWith('Mosaic: index')) throw new Error(`the index did not answer: ${path}`);
-  assertSameCells(
-    'the index',
-    await rowsOf(client, mosaicQuery('r', 64, window)),
-    await rowsOf(direct, groupByQuery('r', 64, window)),
-  );
+  await assertIndexIsRight(client, direct, movedWindow(random));
   report.table(
     'writes-queries',
-    ['Changes a second', 'Quiet median (ms)', 'Median under writes (ms)', 'Ratio', 'p99 under writes (ms)'],
-    [[rate, quiet, median(busy), median(busy) / quiet, percentile(busy, 99)]],
+    [
+      'Changes a second',
+      'Quiet median (ms)',
+      'Median under writes (ms)',
+      'Ratio',
+      'p99 under writes (ms)',
+      'Growth (MB)',
+    ],
+    [[rate, quiet, median(busy), median(busy) / quiet, percentile(busy, 99), growth]],
   );
-  const [start, half, end] = [memory[0], memory[memory.length / 2], memory[memory.length - 1]].map(
-    ([, megabytes]) => megabytes,
-  );
+}
+
+/** Changes half of the rows, far faster, so that the whole index is packed afresh several times. */
+async function underChurn(
+  report: Report,
+  client: pg.Client,
+  direct: pg.Client,
+  sidecar: SidecarProcess,
+  rows: number,
+) {
+  const random = seededRandom(2);
+  const memory: [number, number][] = [];
+  for (let page = 0, changed = 0; changed < rows / 2; page += 40) {
+    if (page % 800 === 0) memory.push([changed / 1e6, sidecar.rss() / 2 ** 20]);
+    const pages = `ctid >= '(${page},0)' AND ctid < '(${page + 40},0)'`;
+    changed += (await direct.query(`UPDATE r SET (x, y, v) = (${ROW}) WHERE ${pages}`)).rowCount ?? 0;
+    await client.query(mosaicQuery('r', 10, movedWindow(random)));
+  }
+  await assertIndexIsRight(client, direct, movedWindow(random));
+  const peakOf = (part: number[][]) => Math.max(...part.map(([, megabytes]) => megabytes));
+  const half = Math.ceil(memory.length / 2);
+  await sleep(40_000);
   report.table(
     'writes-memory',
-    ['Sidecar at the start (MB)', 'Half way', 'At the end'],
-    [[start, half, end]],
+    ['Sidecar before (MB)', 'Peak, first half', 'Peak, second half', 'At rest afterwards'],
+    [[memory[0][1], peakOf(memory.slice(0, half)), peakOf(memory.slice(half)), sidecar.rss() / 2 ** 20]],
   );
   report.plot('writes-memory-plot', {
-    title: 'Memory under 1,000 changes a second',
-    x: { label: 'Seconds' },
+    title: 'Memory while half of the rows change',
+    x: { label: 'Millions of changes' },
     y: { label: 'Resident MB' },
     series: [{ name: 'Sidecar', points: memory }],
   });
+}
+
+async function assertIndexIsRight(client: pg.Client, direct: pg.Client, window: Window): Promise<void> {
+  const query = mosaicQuery('r', 64, window);
+  const [[path]] = await rowsOf(client, `EXPLAIN ${query}`);
+  if (!String(path).startsWith('Mosaic: index')) throw new Error(`the index did not answer: ${path}`);
+  assertSameCells(
+    'the index',
+    await rowsOf(client, query),
+    await rowsOf(direct, groupByQuery('r', 64, window)),
+  );
 }
 
 async function costToWriters(

@@ -37,10 +37,13 @@ export function mergeShards(
     merge(editor, aggregate, shards.aggregateTypes[i], partial),
   );
   const columns = [...keyNames, ...partials.map((_, i) => `partial_${i + 1}`)];
-  return sql`SELECT ${[...keyNames, ...merged].join(', ')}
-FROM (${Sql.join(partialCells(partials), '\nUNION ALL\n')}) AS shards (${columns.join(', ')})
-WHERE (SELECT ${stillThePartitions(shards)})
-GROUP BY ${keyNames.join(', ')}`;
+  // In the outer WHERE, the check would stand between the Append and the shards, which would then take turns.
+  const check = sql`SELECT ${columns.map(() => 'NULL').join(', ')} WHERE NOT (SELECT ${stillThePartitions(shards)})`;
+  // COALESCE hides the keys' order, for whose sake the planner might fetch the rows and sort them here.
+  const keys = keyNames.map((name) => `COALESCE(${name})`);
+  return sql`SELECT ${[...keys, ...merged].join(', ')}
+FROM (${Sql.join([...partialCells(partials), check], '\nUNION ALL\n')}) AS shards (${columns.join(', ')})
+GROUP BY ${keys.join(', ')}`;
 }
 
 function merge(

@@ -9,7 +9,7 @@ import { SegmentBuilder } from './segment-builder.js';
 
 const WORKER = new URL('../../../dist/engine/indexes/packing-worker.js', import.meta.url);
 /** Up to here, packing takes less time than starting a thread does. */
-const INLINE_ROWS = 8192;
+const INLINE_ROWS = 32_768;
 const CHUNKS_IN_FLIGHT = 256;
 
 export async function mergeSegments(

@@ -96,9 +96,9 @@ test('exact values survive being packed by a worker and merged', async () => {
     to,
   ) => `INSERT INTO wide SELECT i, 9e18::bigint - i, CASE WHEN i % 997 = 0 THEN 'NaN' ELSE round(i / 7.0, i % 5 + 20) END
     FROM generate_series(${from}, ${to}) i`;
-  await db.direct.query(`CREATE TABLE wide (x int, big bigint, n numeric); ${fill(1, 12000)}; ANALYZE wide`);
+  await db.direct.query(`CREATE TABLE wide (x int, big bigint, n numeric); ${fill(1, 34000)}; ANALYZE wide`);
   await db.client.query('CREATE MOSAIC INDEX wide ON wide (x, big) INCLUDE (n)');
-  await db.direct.query(`${fill(12001, 17000)}; DELETE FROM wide WHERE x % 5 = 1`);
+  await db.direct.query(`${fill(34001, 39000)}; DELETE FROM wide WHERE x % 5 = 1`);
   const query =
     'SELECT start(big), sum(big), avg(big), sum(n), avg(n), min(n), max(n) FROM wide MOSAIC BY big(EVERY 500)';
   const before = await onBothPaths(db.client, query);
@@ -106,7 +106,7 @@ test('exact values survive being packed by a worker and merged', async () => {
     lines(db.direct, "SELECT pending_changes FROM mosaic.indexes WHERE name = 'wide'"),
   ).toEqual(['0']);
   expect(await onBothPaths(db.client, query)).toEqual(before);
-  expect(before).toHaveLength(34);
+  expect(before).toHaveLength(78);
 });
 
 test('1e300, inserted and deleted, leaves no trace in a sum', async () => {

@@ -46,6 +46,16 @@ describe('foreign partitions on two servers', () => {
     for (const line of remote) expect(line).toMatch(/GROUP BY|min\(/);
   });
 
+  test('work at the same time when they are async_capable', async () => {
+    for (const i of servers.keys())
+      await db.direct.query(`ALTER SERVER shard_${i} OPTIONS (async_capable 'true')`);
+    const plan = await lines(
+      db.client,
+      'EXPLAIN SELECT cell(x), count(*), avg(v) FROM r MOSAIC BY x(0, 50, 100)',
+    );
+    expect(plan.filter((line) => line.includes('Async Foreign Scan'))).toHaveLength(2);
+  });
+
   test('answer other aggregates by fetching the rows', async () => {
     const query = 'SELECT count(DISTINCT v), bool_or(v > 9) FROM % MOSAIC BY x(3)';
     expect(await lines(db.client, query.replace('%', 'r'))).toEqual(
