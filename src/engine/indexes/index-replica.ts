@@ -9,7 +9,7 @@ import { finish, settledWithin } from '../steps.js';
 import { type Layout, type Row, RowDecoder } from './layout.js';
 import { mergeSegments } from './packing.js';
 import { RecentRows } from './recent-rows.js';
-import { Segment, type SegmentView } from './segment.js';
+import { freeSoon, Segment, type SegmentView } from './segment.js';
 import { SegmentBuilder } from './segment-builder.js';
 
 /** An insert of this many bytes becomes a segment at once. */
@@ -54,6 +54,7 @@ export class IndexReplica implements Replica {
   ) {
     this.#segments = [table];
     this.#horizon = snapshot;
+    life.addEventListener('abort', () => freeSoon(this.#segments), { once: true });
   }
 
   get status(): ReplicaStatus {
@@ -204,6 +205,7 @@ export class IndexReplica implements Replica {
     }
     this.#setSegments([merged, ...this.#segments.filter((segment) => !sources.includes(segment))]);
     this.#merge = undefined;
+    freeSoon(sources);
   }
 
   #setSegments(segments: Segment[]): void {

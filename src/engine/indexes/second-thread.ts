@@ -10,7 +10,7 @@ import type { Cells, MosaicQuery, Steps } from '../../rtree/query.js';
 /** Below this, waking a thread costs about what it saves. */
 const VISITS_WORTH_SHARING = 4000;
 /** An idle thread may still hold a tree that has been replaced. */
-const IDLE_MILLISECONDS = 30_000;
+const IDLE_MILLISECONDS = 10_000;
 
 /** Whoever moves a job's state on from `open` does the job. */
 export const JobState = { open: 0, taken: 1, done: 2 } as const;

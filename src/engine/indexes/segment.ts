@@ -74,3 +74,14 @@ export class Segment implements SegmentView {
     return { columns: this.tree.columns, removed: this.tree.removed.slice(), encodings: this.encodings };
   }
 }
+
+const WORTH_FREEING_BYTES = 64 * 2 ** 20;
+
+/**
+ * V8 does not count shared memory as garbage, so an idle process would keep a replaced tree for good.
+ * It does count an ordinary buffer, which takes no memory while it is never written, and collects.
+ */
+export function freeSoon(segments: readonly Segment[]): void {
+  if (segments.reduce((sum, { bytes }) => sum + bytes, 0) < WORTH_FREEING_BYTES) return;
+  setTimeout(() => new ArrayBuffer(4 * WORTH_FREEING_BYTES), 1000).unref();
+}
