@@ -31,6 +31,8 @@ CREATE TABLE mosaic.log (
 ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 10000);
 ALTER TABLE mosaic.log ALTER removed SET STORAGE EXTERNAL, ALTER added SET STORAGE EXTERNAL;
 CREATE INDEX ON mosaic.log (feed, xid);
+-- Or a publication FOR ALL TABLES would forbid trimming it.
+ALTER TABLE mosaic.log REPLICA IDENTITY FULL;
 
 -- One row for each feed that each running engine follows.
 CREATE TABLE mosaic.readers (

@@ -131,7 +131,7 @@ export function boundsOf(dimension: Node, conditions: readonly Condition[]): Bou
   });
 }
 
-export function envelopeBounds(value: Expression, coordinate: Coordinate): Bound[] {
+function envelopeBounds(value: Expression, coordinate: Coordinate): Bound[] {
   return (['lower', 'upper'] as const).map((side) => ({ side, inclusive: true, value, coordinate }));
 }
 

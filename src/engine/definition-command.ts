@@ -39,7 +39,7 @@ export function notFound(noun: 'index' | 'histogram', name: string): MosaicError
   });
 }
 
-export async function requireSchema(caller: Caller): Promise<void> {
+async function requireSchema(caller: Caller): Promise<void> {
   const [[installed]] = await caller.query("SELECT pg_catalog.to_regclass('mosaic.migrations')");
   const [[version]] = installed
     ? await caller.query('SELECT pg_catalog.count(*) FROM mosaic.migrations')

@@ -185,15 +185,3 @@ function broken(reason: string): MosaicError {
     hint: 'A bytea shape must hold WKB or EWKB, as ST_AsBinary and ST_AsEWKB write it.',
   });
 }
-
-const shared = new ShapeDecoder();
-
-/**
- * The bounding box of a binary wire value, or undefined when the shape is empty. NaN and infinite
- * coordinates carry over to the box. Throws MosaicError for broken WKB and for curves.
- */
-export function boundingBox(format: ShapeFormat, value: Uint8Array): Box | undefined {
-  shared.decode(format, new DataView(value.buffer, value.byteOffset, value.length), 0, value.length);
-  const { xmin, ymin, xmax, ymax } = shared;
-  return shared.end === 0 ? undefined : { xmin, ymin, xmax, ymax };
-}

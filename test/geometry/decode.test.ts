@@ -1,12 +1,20 @@
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../bench/support/random.js';
 import { MosaicError } from '../../src/error.js';
-import { boundingBox } from '../../src/geometry/decode.js';
+import { ShapeDecoder } from '../../src/geometry/decode.js';
 import { createDatabase } from '../support/database.js';
 import { collection, line, point, polygon, rectangle, wkb } from './shapes.js';
 
 const hex = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const [ONE, TWO, NINE] = ['3ff0000000000000', '4000000000000000', '4022000000000000'];
+
+const decoder = new ShapeDecoder();
+
+function boundingBox(format, value) {
+  decoder.decode(format, new DataView(value.buffer, value.byteOffset, value.length), 0, value.length);
+  const { xmin, ymin, xmax, ymax, end } = decoder;
+  return end === 0 ? undefined : { xmin, ymin, xmax, ymax };
+}
 
 test.each([
   ['little-endian', '01 01000000 000000000000f03f 0000000000000040'],

@@ -41,6 +41,7 @@ test('with no sidecar the log stays bounded, and the index loads afresh', async 
   await sidecar.close();
   const direct = await database.connect();
   await eventually(() => lines(direct, 'SELECT state FROM mosaic.indexes')).toEqual(['offline']);
+  await direct.query('CREATE PUBLICATION everything FOR ALL TABLES; ALTER TABLE r REPLICA IDENTITY FULL');
   await direct.query('UPDATE mosaic.settings SET log_limit = 1048576');
   await direct.query('DO $$ BEGIN FOR i IN 1..1500 LOOP UPDATE r SET v = v + 1; COMMIT; END LOOP; END $$');
   const [bytes] = await lines(direct, 'SELECT sum(length(added) + length(removed)) FROM mosaic.log');
