@@ -9,8 +9,7 @@ import type { Cells, MosaicQuery, Steps } from '../../rtree/query.js';
 
 /** Below this, waking a thread costs about what it saves. */
 const VISITS_WORTH_SHARING = 4000;
-/** An idle thread may still hold a tree that has been replaced. */
-const IDLE_MILLISECONDS = 10_000;
+const IDLE_MILLISECONDS = 60_000;
 
 /** Whoever moves a job's state on from `open` does the job. */
 export const JobState = { open: 0, taken: 1, done: 2 } as const;
@@ -86,6 +85,11 @@ function startPartner(): Partner {
   worker.on('error', () => {}).on('exit', () => dismiss(started));
   worker.unref();
   return started;
+}
+
+/** Makes the second thread let go of every tree that it has read. The next query starts another. */
+export function restartSecondThread(): void {
+  if (partner) dismiss(partner);
 }
 
 /** The thread ends when it finds its port closed. */

@@ -2,6 +2,7 @@ import { AggregateTree } from '../../rtree/aggregate-tree.js';
 import type { PackedTree } from '../../rtree/pack.js';
 import { type Encoding, encode } from './encoding.js';
 import type { Row } from './layout.js';
+import { restartSecondThread } from './second-thread.js';
 
 /** A segment as it crosses between threads. */
 export interface SegmentData {
@@ -83,5 +84,6 @@ const WORTH_FREEING_BYTES = 64 * 2 ** 20;
  */
 export function freeSoon(segments: readonly Segment[]): void {
   if (segments.reduce((sum, { bytes }) => sum + bytes, 0) < WORTH_FREEING_BYTES) return;
+  restartSecondThread();
   setTimeout(() => new ArrayBuffer(4 * WORTH_FREEING_BYTES), 1000).unref();
 }
