@@ -96,7 +96,9 @@ export class Follower<
     if (phase.state === 'ready') await this.#maintain(now);
     else if (phase.state === 'waiting' || ('error' in phase && Date.now() >= phase.retryAt))
       await this.#examine();
-    return this.#report();
+    // A log that filled while no sidecar ran must be trimmed as the load begins, or it would overflow under it.
+    const began = phase.state !== 'building' && this.#phase.state === 'building';
+    return (await this.#report()) || began;
   }
 
   close(): void {

@@ -48,6 +48,7 @@ test('with no sidecar the log stays bounded, and the index loads afresh', async 
   expect(Number(bytes)).toBeLessThan(1.5 * 2 ** 20);
 
   const again = await startTestSidecar(database);
+  await eventually(() => lines(direct, 'SELECT count(*) FROM mosaic.log')).toEqual(['0']);
   await expectIndexed(await again.connect());
   await eventually(() => lines(direct, 'SELECT count(*) FROM mosaic.log')).toEqual(['0']);
   await again.close();
